@@ -5,49 +5,30 @@ import os
 import stat
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .algebra.exact import Rational, dyadic
-from .algebra.floats import Array, Mask, as_points
+from .algebra.exact import dyadic
+from .algebra.floats import as_points
+from .arrays import Array, Mask
 from .errors import InputError, InvalidProof
-from .files import atomic_path
+from .files import atomic_path, user_path
 from .proof.archive import MAX_BYTES
 from .proof.checker import check
 from .proof.model import Claim, Counterexample, Proof, Safety
-from .proof.volume import FULL, Volume, enclosed, volume_of
+from .report import Findings, Rows, closing_rows, proof_rows, state_rows, verdict_rows
 from .systems.simulation import Orbit
-from .systems.system import System
+from .systems.system import System, require_system
 from .systems.writer import same_system
+from .volume import Volume, enclosed, volume_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SAMPLES = 200_000
 _FLOAT_MAX = dyadic(1e308)
-_MEANINGS = {
-    Claim.ALL_TIME: "proved to hold every orbit, for all time",
-    Claim.WHILE_INSIDE: "proved to hold each orbit until it first leaves the state set",
-    Claim.NONE: "there is no enclosure",
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """What a search learned besides its proof. Only the counterexample is confirmed."""
-
-    counterexample: Counterexample | None = None
-    escape: Orbit | None = None
-    simulated_volume: float | None = None
-    simulated_bounds: Array | None = None
-    strategy: str | None = None
-    reason: str = ""
-    interrupted: bool = False
-    seconds: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -185,58 +166,35 @@ class Enclosure:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data, for JSON."""
-        bounds = self.bounds
+        chosen = self.system.state if self._findings.chose_state else None
         return {
-            "claim": self.claim.value,
+            **self._checked(),
             "volume": self.volume,
             "volume_error": self.volume_error,
             "simulated_volume": self.simulated_volume,
             "fraction": self.fraction,
-            "bounds": None if bounds is None else bounds.tolist(),
-            "safety": self.safety and self.safety.value,
-            "counterexample": self.counterexample and self.counterexample.to_dict(),
+            "chosen_state": chosen and np.array(chosen._hull, dtype=float).tolist(),
             "escape": self.escape and self.escape.to_dict(),
             "reason": self.reason or None,
             "seconds": self._findings.seconds,
         }
 
-    def _rows(self) -> list[tuple[str, str]]:
-        rows = [("system", self.system.name), ("claim", f"{self.claim}: {_MEANINGS[self.claim]}")]
-        if self.safety:
-            detail = f": {self.counterexample}, confirmed exactly" if self.counterexample else ""
-            rows.append(("safety", f"{self.safety}{detail}"))
-        if self._proof:
-            rows += self._bound_rows(self._proof) + self._volume_rows()
-            how = f" ({self._findings.strategy})" if self._findings.strategy else ""
-            rows.append(("pieces", f"{len(self._proof.pieces)}{how}, and the initial set"))
-        if self.escape:
-            rows.append(("escape", f"{self.escape}, outside the state set (simulated)"))
-        return rows + [("note", self.reason)] * bool(self.reason)
+    def _checked(self) -> dict[str, Any]:
+        """The part of `to_dict` that the checker vouches for."""
+        bounds = self.bounds
+        return {
+            "claim": self.claim.value,
+            "safety": self.safety and self.safety.value,
+            "bounds": None if bounds is None else bounds.tolist(),
+            "counterexample": self.counterexample and self.counterexample.to_dict(),
+        }
 
-    def _bound_rows(self, proof: Proof) -> list[tuple[str, str]]:
-        rows, seen = [], self._findings.simulated_bounds
-        for k, (lo, hi) in enumerate(proof.bounds or ()):
-            text = f"{_decimal(lo, ROUND_FLOOR)} <= {self.system.variables[k]}"
-            text += f" <= {_decimal(hi, ROUND_CEILING)}"
-            if seen is not None:
-                text += f"   (simulated: {seen[k, 0]:.6g} to {seen[k, 1]:.6g})"
-            rows.append(("" if k else "bounds", text))
-        return rows
-
-    def _volume_rows(self) -> list[tuple[str, str]]:
-        text = f"{self.volume:.4g} +/- {self.volume_error:.1g} (estimate)"
-        if self.fraction is not None:
-            text += f", {100 * self.fraction:.3g}% of the state set"
-            text += ": trivial" * (self.claim is Claim.WHILE_INSIDE and self.fraction >= FULL)
-        rows = [("volume", text)]
-        if (truth := self.simulated_volume) is not None and self._volume:
-            ratio = (
-                f", so the enclosure is {self._volume.in_state / truth:.3g} times it"
-                if truth
-                else ""
-            )
-            rows.append(("true volume", f"about {truth:.3g} in the state set (simulated){ratio}"))
-        return rows
+    def _rows(self) -> Rows:
+        rows = verdict_rows(self.system, self.claim, self.safety, self.counterexample)
+        rows += state_rows(self.system.state, self.claim, self._findings)
+        if self._proof and self._volume:
+            rows += proof_rows(self._proof, self._volume, self._findings)
+        return rows + closing_rows(self._findings)
 
     def __str__(self) -> str:
         return "\n".join(f"{label:<12} {text}" for label, text in self._rows())
@@ -249,11 +207,6 @@ class Enclosure:
         cell = '<td style="text-align: left">'
         rows = (f"<tr><th>{a}</th>{cell}{html.escape(b)}</td></tr>" for a, b in self._rows())
         return f"<table>{''.join(rows)}</table>"
-
-
-def _decimal(value: Rational, rounding: str) -> str:
-    """Twelve digits at most, rounded the given way, so that a printed bound is still one."""
-    return f"{Context(12, rounding).divide(int(value.p), int(value.q)):g}"
 
 
 def load_enclosure(
@@ -269,12 +222,15 @@ def load_enclosure(
     Raises:
         InvalidProof: With the reason, unless all that the file claims holds.
     """
+    if system is not None:
+        require_system(system)
     try:
-        if not stat.S_ISREG(Path(path).stat().st_mode):
+        status = (file := user_path(path)).stat()
+        if not stat.S_ISREG(status.st_mode):
             raise InputError(f"{path}: not a regular file")
-        if Path(path).stat().st_size > MAX_BYTES:
+        if status.st_size > MAX_BYTES:
             raise InvalidProof(f"the file is past the limit of {MAX_BYTES >> 20} MiB")
-        data = Path(path).read_bytes()
+        data = file.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: can't read the proof: {error.strerror}") from None
     proof = check(data, executor)

@@ -1,4 +1,4 @@
-"""Atomic file writes."""
+"""Users' paths, and atomic writes to them."""
 
 import os
 import uuid
@@ -7,10 +7,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """A leading ~ is the home folder. Taken as it stands, a write would make a folder named ~."""
+    return Path(os.path.expanduser(path))
+
+
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` once the block succeeds."""
-    target = Path(path)
+    target = user_path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
     try:

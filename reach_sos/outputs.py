@@ -1,10 +1,10 @@
-"""JSON and file names that are valid whatever they are made from."""
+"""JSON, tables and file names that are valid whatever they are made from."""
 
 import hashlib
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -46,3 +46,9 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"can't write {path}: {(error.strerror or str(error)).lower()}") from None
+
+
+def aligned(rows: Sequence[Sequence[str]], justify: Callable[[str, int], str]) -> str:
+    """Rows of text in columns. `justify` is `str.ljust` or `str.rjust`."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(justify, row, widths)).rstrip() for row in rows)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Array
 from .exact import Poly, dyadic, ring
-from .floats import Array
 
 
 @cache
@@ -28,6 +28,10 @@ def exponents(dimension: int, degree: int) -> NDArray[np.int_]:
     table = np.array([row for total in range(degree + 1) for row in summing_to(total, dimension)])
     table.flags.writeable = False
     return table
+
+
+def even_above(degree: int) -> int:
+    return degree + degree % 2
 
 
 class Domain(Enum):

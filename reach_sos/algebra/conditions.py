@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..arrays import Array, Mask
 from ..errors import InputError
-from .exact import Packed, Poly, from_sympy, pack, to_sympy, unpack
-from .floats import ROUNDING, Array, FloatMap, Mask
+from .exact import Packed, Poly, as_list, from_sympy, pack, to_sympy, unpack
+from .floats import ROUNDING, FloatMap
 
 
 class Relation(Enum):
@@ -45,9 +46,8 @@ def conditions_of(
     given: Any, variables: Sequence[sp.Symbol], what: str = "condition"
 ) -> tuple[Condition, ...]:
     """One or several sympy relations as conditions. A bare polynomial g means g >= 0."""
-    listed = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
     found: list[Condition] = []
-    for number, item in enumerate(listed, 1):
+    for number, item in enumerate(as_list(given), 1):
         place = f"{what} {number}"
         if isinstance(item, Condition):
             found.append(item)

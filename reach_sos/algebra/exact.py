@@ -20,6 +20,8 @@ Poly: TypeAlias = fmpq_mpoly
 """A polynomial with rational coefficients. Its variables have positions, not names."""
 
 _MAX_DECIMAL_EXPONENT = 400
+_MAX_EXPANSION = 10**9
+"""Terms times degree, which is about the bits that an expanded polynomial takes."""
 
 
 @cache
@@ -79,14 +81,30 @@ def _decimal(text: str) -> Fraction:
 
 def rationals(values: Any, length: int, what: str) -> tuple[Rational, ...]:
     """A list, array or matrix of `length` numbers, exactly. One number may stand alone."""
-    entries = np.array(values, dtype=object).ravel() if not _is_array(values) else values.ravel()
+    entries = (values if type(values) is np.ndarray else np.array(values, dtype=object)).ravel()
     if len(entries) != length:
         raise InputError(f"{what} must have {length} numbers, not {len(entries)}")
     return tuple(rational(entry, what) for entry in entries)
 
 
-def _is_array(values: Any) -> bool:
-    return type(values) is np.ndarray
+def whole_number(value: Any, what: str, *, even: bool = False) -> int:
+    """A user's count or degree."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 0:
+        raise InputError(f"{what} must be a whole number, zero or more, not {value!r}")
+    whole = int(value)
+    if even and whole % 2:
+        raise InputError(f"{what} must be even, not {whole}: use {whole + 1}")
+    return whole
+
+
+def as_list(given: Any) -> list[Any]:
+    """The entries of a list, an array or a matrix. One entry may stand alone."""
+    several = isinstance(given, sp.MatrixBase) or np.iterable(given) and not isinstance(given, str)
+    return list(given) if several else [given]
+
+
+def sympy_number(value: Rational) -> sp.Rational:
+    return sp.Rational(int(value.p), int(value.q))
 
 
 def sqrt_above(value: Rational) -> Rational:
@@ -100,12 +118,22 @@ def sqrt_above(value: Rational) -> Rational:
 
 def symbols_of(variables: Any) -> tuple[sp.Symbol, ...]:
     """`variables` as a tuple of distinct sympy symbols. One symbol may stand alone."""
-    listed = tuple(variables) if np.iterable(variables) else (variables,)
+    # A set, such as `free_symbols`, has another order in each process.
+    unordered = isinstance(variables, set | frozenset)
+    listed = tuple(sorted(variables, key=str) if unordered else as_list(variables))
     if not listed or not all(isinstance(symbol, sp.Symbol) for symbol in listed):
         raise InputError(f"the variables must be one or more sympy symbols, not {variables!r}")
     if len({symbol.name for symbol in listed}) < len(listed):
         raise InputError(f"the variables {listed} repeat a name")
     return listed
+
+
+def namesake_hint(symbol: Any, variables: Sequence[sp.Symbol]) -> str:
+    """More words for an error, if `symbol` only looks like one of `variables`."""
+    if not isinstance(symbol, sp.Symbol) or symbol in variables:
+        return ""
+    alike = any(symbol.name == variable.name for variable in variables)
+    return "; to sympy, symbols with other assumptions (such as real=True) differ" * alike
 
 
 def from_sympy(
@@ -116,6 +144,12 @@ def from_sympy(
     generators = dict(zip(variables, space.gens(), strict=True))
     place = f"{what}: " if what else ""
 
+    def check_size(terms: int, degree: int) -> None:
+        if terms * degree > _MAX_EXPANSION:
+            dense = math.comb(len(variables) + degree, degree)
+            if dense * degree > _MAX_EXPANSION:
+                raise InputError(f"{place}a polynomial of degree {degree} is too large to expand")
+
     def convert(node: Any) -> Poly:
         if isinstance(node, sp.Poly):
             return convert(node.as_expr())
@@ -124,14 +158,20 @@ def from_sympy(
         if node in generators:
             return generators[node]
         if node.is_Symbol:
-            known = ", ".join(map(str, variables))
-            raise InputError(f"{place}unknown name {node}; the variables are {known}")
+            known, hint = ", ".join(map(str, variables)), namesake_hint(node, variables)
+            raise InputError(f"{place}unknown name {node}; the variables are {known}{hint}")
         if node.is_Add:
             return sum(map(convert, node.args), space.constant(0))
         if node.is_Mul:
-            return math.prod(map(convert, node.args), start=space.constant(1))
+            product = space.constant(1)
+            for factor in map(convert, node.args):
+                check_size(len(product) * len(factor), degree_of(product) + degree_of(factor))
+                product *= factor
+            return product
         if node.is_Pow and node.exp.is_Number and node.exp >= 0 and (node.exp % 1).is_zero:
-            return convert(node.base) ** int(node.exp)
+            base, power = convert(node.base), int(node.exp)
+            check_size(math.comb(max(len(base), 1) - 1 + power, power), degree_of(base) * power)
+            return base**power
         raise InputError(f"{place}{node} is not a polynomial")
 
     return convert(expression)
@@ -141,7 +181,7 @@ def to_sympy(poly: Poly, variables: Sequence[sp.Expr]) -> sp.Expr:
     """An exact polynomial as a sympy expression in `variables`."""
     return sp.Add(
         *(
-            sp.Mul(sp.Rational(int(c.p), int(c.q)), *map(sp.Pow, variables, map(int, powers)))
+            sp.Mul(sympy_number(c), *map(sp.Pow, variables, map(int, powers)))
             for powers, c in poly.terms()
         )
     )

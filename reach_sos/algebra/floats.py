@@ -2,28 +2,29 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..errors import InputError
 from .exact import Poly
-
-Array: TypeAlias = NDArray[np.float64]
-Mask: TypeAlias = NDArray[np.bool_]
 
 ROUNDING = 1e-12
 """How far below zero a value may be, relative to its terms' sizes, and still count as zero."""
 
 
 def as_points(points: Any, dimension: int) -> Array:
-    """Users' points as an (N, dimension) array. One point may stand alone."""
+    """Users' points as an (N, dimension) array. One point may stand alone, or be a column."""
     try:
-        array = np.asarray(points, dtype=float)
+        given = np.asarray(points)
+        array = np.asarray(given.real, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"the points must be an (N, {dimension}) array of numbers") from error
-    if array.ndim < 2 and (dimension == 1 or array.size in (0, dimension)):
+    if np.iscomplexobj(given) and given.imag.any():
+        raise InputError("the points must be real: give real and imaginary parts a column each")
+    is_flat = array.ndim < 2 or array.shape == (dimension, 1)
+    if is_flat and (dimension == 1 or array.size in (0, dimension)):
         return array.reshape(-1, dimension)
     if array.ndim != 2 or array.shape[1] != dimension:
         raise InputError(f"the points must have shape (N, {dimension}), not {array.shape}")

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from ..arrays import Array
 from .exact import Poly, Rational, compose, dyadic, ring
-from .floats import Array
 
 
 def affine(rows: Iterable[Sequence[Rational]], offset: Iterable[Rational]) -> tuple[Poly, ...]:

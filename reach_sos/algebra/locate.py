@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from .conditions import Condition, FloatConditions
-from .floats import ROUNDING, Array
+from .floats import ROUNDING
 from .frame import Frame
 
 _FAR = 1e6

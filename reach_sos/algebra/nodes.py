@@ -1,16 +1,18 @@
 """Points at which a polynomial's values determine it, and the Lebesgue weights on them."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import blas, lapack, lu_factor, lu_solve
-from threadpoolctl import threadpool_limits
 
-from .basis import Basis, Domain
-from .floats import Array
+from ..arrays import Array, Indices
+from ..threads import one_thread
+from .basis import Basis, Domain, even_above
 
-_MANY_NODES = 2000
+MANY_NODES = 2000
+"""Past this, choosing nodes is dear: it gets fewer candidates and every thread."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +32,6 @@ class Nodes:
     def _vandermonde(self) -> tuple[Array, Array]:
         return lu_factor(self.weights[:, None] * self.basis(self.points))
 
-    def interpolate(self, values: Array) -> Array:
-        """The coefficients in `basis` of the polynomials with these unscaled values."""
-        return np.asarray(lu_solve(self._vandermonde, (self.weights * values.T).T))
-
     def represent(self, moments: Array) -> Array:
         """The weights on the points that integrate the functions of `basis` to `moments`."""
         return np.asarray((self.weights * lu_solve(self._vandermonde, moments, trans=1).T).T)
@@ -46,31 +44,38 @@ class Nodes:
 
 def nodes_for(basis: Basis) -> Nodes:
     """The nodes for `basis`, with its degree rounded up to an even one. Always the same ones."""
-    return _choose(basis.of_degree(basis.degree + basis.degree % 2))
+    return _choose(basis.of_degree(even_above(basis.degree)))
 
 
 @lru_cache(maxsize=64)
 def _choose(basis: Basis) -> Nodes:
     count = len(basis)
-    large = count > _MANY_NODES
-    candidates = _equilibrium_sample(basis, (2 if large else 3) * count + 200)
+    large = count > MANY_NODES
+    candidates = equilibrium_sample(basis, (2 if large else 3) * count + 200)
     half = basis.of_degree(basis.degree // 2)(candidates)
     weights = 1 / np.einsum("ij,ij->i", half, half)
     half *= np.sqrt(weights)[:, None]
-    # Pivoted Cholesky of the Gram matrix of the rank-one constraints picks the most independent.
-    with threadpool_limits(None if large else 1):
-        kernel = blas.dsyrk(1.0, half.T, trans=1, lower=1)
-        kernel *= kernel
-        np.fill_diagonal(kernel, 1.0)
-        pivots = lapack.dpstrf(kernel, tol=1e-11, lower=1, overwrite_a=1)[1]
-    kept = pivots[:count] - 1
+    with nullcontext() if large else one_thread():
+        kept = most_independent(half)[0][:count]
     arrays = candidates[kept], half[kept], weights[kept]
     for array in arrays:
         array.flags.writeable = False
     return Nodes(basis, *arrays)
 
 
-def _equilibrium_sample(basis: Basis, count: int) -> Array:
+def most_independent(half: Array) -> tuple[Indices, int]:
+    """The unit rows q in the order that keeps the matrices q'q most independent, and their rank.
+
+    This is pivoted Cholesky of the Gram matrix of those rank-one constraints.
+    """
+    kernel = blas.dsyrk(1.0, half.T, trans=1, lower=1)
+    kernel *= kernel
+    np.fill_diagonal(kernel, 1.0)
+    _, pivots, rank, _ = lapack.dpstrf(kernel, tol=1e-11, lower=1, overwrite_a=1)
+    return pivots - 1, rank
+
+
+def equilibrium_sample(basis: Basis, count: int) -> Array:
     """Points of the domain, denser near its boundary as good interpolation points are."""
     rng = np.random.default_rng(0)
     if basis.dimension == 1:

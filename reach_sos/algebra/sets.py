@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 from flint import fmpq, fmpq_mat
 
+from ..arrays import Array, Mask
 from ..errors import InputError
 from .basis import Basis, Domain
 from .conditions import Condition, FloatConditions, Relation, conditions_of
@@ -24,8 +25,9 @@ from .exact import (
     ring,
     sqrt_above,
     symbols_of,
+    whole_number,
 )
-from .floats import Array, FloatMap, Mask, as_points
+from .floats import FloatMap, as_points
 from .frame import Frame
 from .locate import Extent, localized, locate, project
 from .nodes import nodes_for
@@ -73,7 +75,7 @@ class SemialgebraicSet:
 
     def sample(self, count: int, seed: int = 0) -> Array:
         """`count` points of the set: uniform ones, unless it is too thin to hit by chance."""
-        rng = np.random.default_rng(seed)
+        count, rng = whole_number(count, "the count"), np.random.default_rng(seed)
         starts = self._draw(max(8 * count, 256), rng)
         found = starts[self._test.hold(starts)]
         if len(found) < count:

@@ -9,6 +9,7 @@ from enum import IntEnum
 from time import monotonic
 from typing import Any
 
+from ..outputs import aligned
 from ..systems.messages import printable
 
 _LOG_SECONDS = 10
@@ -57,10 +58,7 @@ def notes_as_lines() -> Iterator[None]:
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
-    """Aligned columns."""
-    cells = [[_cell(value) for value in row] for row in [header, *rows]]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+    return aligned([[_cell(value) for value in row] for row in [header, *rows]], str.ljust)
 
 
 def _cell(value: Any) -> str:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError
+from ..files import user_path
 from ..outputs import file_name, writing
 from ..sweep.executors import local_processes
 from ..systems.examples import example_names
@@ -39,7 +40,7 @@ def read_system(path: str, options: Namespace) -> System:
 def output_folder(options: Namespace, *suffix: str) -> Path:
     """The folder for results, which is tried now so that a long run is not made in vain."""
     parts = [Path(options.file).stem, *map("=".join, options.set), *suffix]
-    folder = Path(options.out) if options.out else Path("out", file_name("_".join(parts)))
+    folder = user_path(options.out) if options.out else Path("out", file_name("_".join(parts)))
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     with writing(folder):
         tempfile.TemporaryFile(dir=nearest).close()

@@ -32,10 +32,14 @@ def run(options: Namespace) -> Exit:
         with writing(proof):
             enclosure.save(proof)
         say(f"proof: {proof}")
+    elif (earlier := folder / "proof.zip").exists():
+        tell(f"note: {earlier} is from an earlier run")
     if options.json:
         print(to_json({**enclosure.to_dict(), "proof": str(proof) if proved else None}), flush=True)
     if proved and not options.no_picture:
         with writing(picture):
             save_figure(enclosure.plot, picture, dimension=system.dimension)
         say(f"picture: {picture}")
+    elif picture.exists():
+        tell(f"note: {picture} is from an earlier run")
     return verdict(enclosure.claim, enclosure.safety)

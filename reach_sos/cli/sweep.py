@@ -18,6 +18,8 @@ def run(options: Namespace) -> Exit:
     search = Search(options.degree, options.effort, options.time_limit)
     cases = make_cases(options.file, dict(options.vary), dict(options.set), search)
     store = Store(output_folder(options, "sweep"), cases)
+    with ProgressBar(len(cases), quiet=options.quiet) as bar:
+        store.resume(lambda n: bar.show(f"{n} stored results checked", n))
     missing = len(store.missing())
     if store.finished:
         tell(f"{store.finished} of {len(cases)} results are already in {store.folder}")

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import picos
 
-from ..algebra.floats import Array, Mask, as_points
+from ..algebra.floats import as_points
 from ..algebra.sets import Box, Ellipsoid
+from ..arrays import Array, Mask
 from ..modeling.affine import Affine
 from ..modeling.polynomial import Polynomial
 from ..modeling.symbolic import local_map, polys_of

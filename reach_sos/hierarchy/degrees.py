@@ -8,8 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.floats import Mask, as_points
+from ..algebra.exact import as_list
+from ..algebra.floats import as_points
+from ..arrays import Mask
 from ..errors import InputError
+from ..outputs import aligned
 from ..solver.program import Progress
 from ..systems.system import System
 from . import dual, primal
@@ -59,9 +62,7 @@ class Hierarchy:
             *map(_row, self.results),
             ("all", "", "", "", f"{self.fraction:.3f}", ""),
         ]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
-        return "\n".join([f"{first.system.name}: {scope(first.horizon)}", *lines])
+        return f"{first.system.name}: {scope(first.horizon)}\n{aligned(rows, str.rjust)}"
 
 
 def _row(result: Approximation) -> tuple[str, ...]:
@@ -93,8 +94,7 @@ def solve_hierarchy(
     """
     if side not in _SIDES:
         raise InputError(f"the side must be 'dual' or 'primal', not {side!r}")
-    listed: list[Any] = list(degrees) if np.iterable(degrees) else [degrees]
-    settings = [Setting.checked(system, degree, horizon, solver) for degree in listed]
+    settings = [Setting.checked(system, degree, horizon, solver) for degree in as_list(degrees)]
     if not settings:
         raise InputError("give at least one degree")
     settings[0].warn_of_escape()

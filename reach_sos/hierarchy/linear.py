@@ -1,6 +1,6 @@
 """The paper's special case: a linear map with ellipsoids for X0 and X, as a plain picos SDP."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,13 +9,13 @@ import sympy as sp
 from scipy import linalg
 
 from ..algebra.basis import Domain
-from ..algebra.exact import rationals
-from ..algebra.floats import Array, Mask, as_points
+from ..algebra.exact import rationals, sympy_number
+from ..algebra.floats import as_points
 from ..algebra.sets import Ellipsoid
+from ..arrays import Array, Mask
 from ..errors import InputError
 from ..modeling import lowering
 from ..modeling.solving import NATIVE, check_solver
-from ..modeling.symbolic import sympy_number
 from ..solver.program import Status
 from ..systems.system import System
 
@@ -26,7 +26,7 @@ _TOLERANCE = 1e-6
 _PROOF_MARGIN = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LinearEllipsoid:
     """The ellipsoid {x : x' V x <= 1}, which holds X0 and which A maps into itself.
 
@@ -41,8 +41,11 @@ class LinearEllipsoid:
     V: Array
     value: float
     objective: str
-    _given: tuple[Any, Any, Any] = field(repr=False)
-    _solver: str | None = field(repr=False)
+    _given: tuple[Any, Any, Any]
+    _solver: str | None
+
+    def __repr__(self) -> str:
+        return f"<LinearEllipsoid, numerical: {self.objective} {self.value:.7g}, V =\n{self.V}>"
 
     def contains(self, points: Any) -> Mask:
         """Which rows of an (N, n) array are in the ellipsoid, allowing for the solver's error."""

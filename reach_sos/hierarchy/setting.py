@@ -10,17 +10,16 @@ import sympy as sp
 from flint import fmpq
 
 from ..algebra.conditions import Condition
-from ..algebra.exact import compose, degree_of, ring
+from ..algebra.exact import compose, degree_of, ring, whole_number
 from ..algebra.frame import Frame
 from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet
 from ..errors import InputError
 from ..modeling.memory import require_memory
 from ..modeling.module import QuadraticModule, least_degree
 from ..modeling.solving import NATIVE, check_solver
-from ..modeling.symbolic import checked_degree
 from ..solver.cost import Shape
 from ..systems.simulation import find_escape
-from ..systems.system import System
+from ..systems.system import System, require_system
 
 _MOST_SIMULATED_STEPS = 1000
 
@@ -45,8 +44,7 @@ class Setting:
 
     @classmethod
     def checked(cls, system: Any, degree: Any, horizon: Any, solver: Any) -> "Setting":
-        if not isinstance(system, System):
-            raise InputError(f"expected a System, such as example('toy'), not {str(system)[:60]!r}")
+        require_system(system)
         if system.state is None:
             raise InputError(f"{system.name} has no state set, which the paper's programs need")
         if (
@@ -56,7 +54,7 @@ class Setting:
         ):
             raise InputError(f"the horizon must be a positive number or infinity, not {horizon!r}")
         check_solver(solver)
-        whole = checked_degree(degree, "the degree", even=True)
+        whole = whole_number(degree, "the degree", even=True)
         setting = cls(system, whole, float(horizon), solver)
         least = max(map(least_degree, (setting.state, *system.initial)))
         if whole < least:

@@ -10,7 +10,7 @@ import numpy as np
 from picos.expressions import AffineExpression, Set
 from scipy import sparse
 
-from ..algebra.floats import Array
+from ..arrays import Array
 from ..errors import InputError
 
 Variable: TypeAlias = Any

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..algebra.floats import ROUNDING, Array
+from ..algebra.floats import ROUNDING
 from ..algebra.sets import SemialgebraicSet
+from ..arrays import Array
 from ..errors import InputError
 
 _CLEAR_GAP = 100

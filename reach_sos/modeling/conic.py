@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..algebra.floats import Array
+from ..arrays import Array
 from ..solver.program import Multiplier, Progress, Status
 from .affine import Affine, Variable
 

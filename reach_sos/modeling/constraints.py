@@ -12,6 +12,8 @@ import picos
 from picos.caching import empty_cache
 from picos.constraints import Constraint
 
+from ..algebra.basis import even_above
+from ..algebra.exact import whole_number
 from ..errors import InputError
 from .affine import Affine, Variable, value_of
 from .conic import Answer, Linear, Member, Moments, Piece, renamed, variables_of
@@ -21,7 +23,7 @@ from .measure import Base, Comparison, Measure, Part, measure_of
 from .module import QuadraticModule, least_degree
 from .polynomial import Polynomial, Unknowns
 from .sampling import Multiplier, SampledModule, require_room
-from .symbolic import checked_degree, even_above, map_degree, map_of, symbols_in
+from .symbolic import map_degree, map_of, symbols_in
 
 
 class Structured(Constraint):
@@ -154,7 +156,7 @@ class MomentConstraint(Structured):
         difference = comparison.difference
         if degree is None:
             degree = _default_degree(difference, comparison.name)
-        self.degree = checked_degree(degree, "the degree")
+        self.degree = whole_number(degree, "the degree")
         self._home = difference._home()
         rows = difference._orthogonal_moments(self._home, self.degree)
         slacks: list[Piece] = []

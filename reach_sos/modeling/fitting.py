@@ -7,13 +7,12 @@ if some nodes lie outside the set, or if a polynomial is composed with a map tha
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
 
 from ..algebra.basis import exponents
-from ..algebra.floats import Array
 from ..algebra.locate import project
-from ..algebra.nodes import Nodes, _equilibrium_sample, nodes_for
+from ..algebra.nodes import MANY_NODES, Nodes, equilibrium_sample, most_independent, nodes_for
 from ..algebra.sets import SemialgebraicSet
+from ..arrays import Array
 from ..errors import InputError
 
 Sizes = Callable[[Array], Array]
@@ -21,7 +20,6 @@ Sizes = Callable[[Array], Array]
 
 _DRAWS_PER_CANDIDATE = 10
 _MOST_PROJECTED = 2000
-_MANY_NODES = 2000
 _UNEVEN = 0.01
 """Damping is worth its cost once it would fall this low."""
 
@@ -31,24 +29,22 @@ def nodes_on(region: SemialgebraicSet, degree: int, sizes: Sizes | None = None) 
     basis, rng = region._basis(degree), np.random.default_rng(0)
     count = len(basis)
     candidates = _inside(region, count + 100, rng) if _is_irregular(region, rng) else None
-    trial = _equilibrium_sample(basis, 256) if candidates is None else candidates[::4]
+    trial = equilibrium_sample(basis, 256) if candidates is None else candidates[::4]
     uneven = sizes is not None and _damping(sizes(trial)).min() < _UNEVEN
     if candidates is None:
         if not uneven:
             return nodes_for(basis)
-        candidates = _equilibrium_sample(basis, (2 if count > _MANY_NODES else 5) * count + 200)
+        candidates = equilibrium_sample(basis, (2 if count > MANY_NODES else 5) * count + 200)
     damping = _damping(sizes(candidates)) if sizes and uneven else np.ones(len(candidates))
     half = _arnoldi(candidates, damping, degree // 2)
     if half is None:
         return nodes_for(basis)
     christoffel = 1 / (half**2).sum(axis=1)
     half *= np.sqrt(christoffel)[:, None]
-    kernel = half @ half.T
-    kernel *= kernel
-    _, pivots, rank, _ = linalg.lapack.dpstrf(kernel.T, tol=1e-11, overwrite_a=1)
+    order, rank = most_independent(half)
     if rank < count:
         return nodes_for(basis)
-    kept = pivots[:count] - 1
+    kept = order[:count]
     return Nodes(basis, candidates[kept], half[kept], (christoffel * damping)[kept])
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from flint import fmpq
 
 from ..algebra.exact import Poly, Rational, degree_of, dyadic
-from ..algebra.floats import Array
 from ..algebra.frame import Frame
 from ..algebra.sets import SemialgebraicSet
+from ..arrays import Array
 
 _EXTREME = fmpq(10**60)
 

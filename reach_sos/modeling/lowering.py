@@ -10,7 +10,7 @@ import picos
 from picos.constraints import AffineConstraint, LMIConstraint
 from picos.modeling.solution import PS_INFEASIBLE, PS_UNBOUNDED
 
-from ..algebra.floats import Array
+from ..arrays import Array
 from ..errors import InputError
 from ..solver.cost import Shape
 from ..solver.program import Multiplier, Progress, Settings, Status
@@ -176,7 +176,7 @@ def _measured(problem: picos.Problem, solution: picos.Solution) -> Progress:
     """The largest violation, and the complementarity of the linear and matrix inequalities."""
     trial = problem.copy()
     solution.apply(toProblem=trial)
-    residual = trial.check_current_value_feasibility(tol=0.0)[1]
+    residual = trial.check_current_value_feasibility(tol=0.0)[1] or 0.0
     gap = sum(
         float(np.vdot(_array(constraint.dual), _array(constraint.slack)))
         for constraint in trial.constraints.values()

@@ -10,9 +10,9 @@ import sympy as sp
 from picos.expressions import Expression
 
 from ..algebra import exact
-from ..algebra.basis import exponents
-from ..algebra.floats import Array
+from ..algebra.basis import even_above, exponents
 from ..algebra.sets import Box, SemialgebraicSet
+from ..arrays import Array
 from ..errors import InputError
 from . import symbolic
 from .affine import Affine, Operand, scalar_of
@@ -38,7 +38,7 @@ class Base:
         if degree > self.degree:
             raise InputError(
                 f"this needs the moments of {self.name} up to degree {degree}, but it has them "
-                f"up to {self.degree}: give it degree {symbolic.even_above(degree)}"
+                f"up to {self.degree}: give it degree {even_above(degree)}"
             )
         if self.points is None or self.weights is None:
             require_nodes(self.region.dimension, degree)
@@ -185,7 +185,7 @@ class Measure(Operand):
                 measure's. A list of some of the variables gives the marginal on them, and any
                 other list has one polynomial for each variable.
         """
-        listed = [] if isinstance(f, Mapping) else symbolic.components(f)
+        listed = [] if isinstance(f, Mapping) else exact.as_list(f)
         marginal = len(listed) < len(self.variables) and all(x in self.variables for x in listed)
         mapping = symbolic.map_of(f, listed if marginal else self.variables, "the map")
         for symbol in symbolic.symbols_in(mapping.values()):
@@ -285,7 +285,7 @@ class Measure(Operand):
 
     def _degree(self, degree: int | None) -> int:
         if degree is not None:
-            whole = symbolic.checked_degree(degree, "the degree")
+            whole = exact.whole_number(degree, "the degree")
             require_nodes(len(self.variables), whole)
             return whole
         if self.degree == math.inf:

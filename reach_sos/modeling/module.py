@@ -6,10 +6,11 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra.exact import Poly, degree_of, ring, to_sympy
+from ..algebra.basis import even_above
+from ..algebra.exact import Poly, degree_of, ring, to_sympy, whole_number
 from ..errors import InputError
 from ..solver.cost import Shape
-from .symbolic import checked_degree, even_above, set_of
+from .symbolic import set_of
 
 
 class QuadraticModule:
@@ -27,7 +28,7 @@ class QuadraticModule:
 
     def __init__(self, region: Any, degree: int, *, products: bool = False) -> None:
         self.region = set_of(region)
-        self.degree = checked_degree(degree, "the degree", even=True)
+        self.degree = whole_number(degree, "the degree", even=True)
         self.products = bool(products)
         if (needed := least_degree(self.region)) > self.degree:
             raise InputError(

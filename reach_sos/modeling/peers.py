@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import picos
 
-from ..algebra.floats import Array
+from ..arrays import Array
 from ..solver.program import Block, Nonnegative, Program, Progress, Result, Status, SumOfSquares
 from . import lowering
 from .affine import Affine

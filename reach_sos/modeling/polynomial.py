@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import mul
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import sympy as sp
@@ -15,9 +15,10 @@ from picos.expressions import Expression
 from ..algebra import exact
 from ..algebra.basis import Basis, Domain, exponents
 from ..algebra.exact import Poly, Rational
-from ..algebra.floats import Array, as_points
+from ..algebra.floats import as_points
 from ..algebra.frame import Frame
 from ..algebra.sets import SemialgebraicSet, _Shape
+from ..arrays import Array
 from ..errors import InputError
 from . import symbolic
 from .affine import Affine, Operand, Variable, scalar_of, value_of
@@ -253,8 +254,16 @@ class Polynomial(Operand):
         return self * symbolic.reciprocal(number, f"the divisor of {self}")
 
     def __pow__(self, power: Any) -> "Polynomial":
-        count = symbolic.checked_degree(power, f"the power of {self}")
+        count = exact.whole_number(power, f"the power of {self}")
         return reduce(mul, [self] * count) if count else self * 0 + 1
+
+    def __ge__(self, other: Any) -> NoReturn:
+        raise InputError(
+            f"{self} can't be compared: for p >= 0 on a set, use "
+            "add_membership(p, QuadraticModule(set, degree))"
+        )
+
+    __le__ = __ge__
 
     # The rest is for the library's own use.
 

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import picos
+from picos.legacy import map_legacy_options
 from SumOfSquares import SOSProblem
 
+from ..algebra.exact import whole_number
 from ..errors import InputError
 from ..files import atomic_path
 from . import solving
@@ -15,7 +17,7 @@ from .constraints import Membership, MomentConstraint, Structured, Support
 from .measure import Comparison, Measure, measure_of
 from .module import QuadraticModule
 from .polynomial import Polynomial, as_polynomial
-from .symbolic import checked_degree, set_of
+from .symbolic import set_of
 
 _MAX_COEFFICIENTS = 10**6
 
@@ -40,7 +42,7 @@ class MomentSOSProblem(SOSProblem):
                 well-conditioned basis, and constrains nothing.
             degree: Its largest degree.
         """
-        home, degree = set_of(region), checked_degree(degree, f"the degree of {name}")
+        home, degree = set_of(region), whole_number(degree, f"the degree of {name}")
         if degree > _MAX_COEFFICIENTS or home._basis(degree).__len__() > _MAX_COEFFICIENTS:
             raise InputError(f"{name} would have over {_MAX_COEFFICIENTS:,} coefficients")
         variable = picos.RealVariable(self._free(name), len(home._basis(degree)))
@@ -134,7 +136,9 @@ class MomentSOSProblem(SOSProblem):
             options["solver"] = None
         if not native and not self._is_structured:
             return super().solve(**options)
-        return solving.solve(self, self.options.updated(**options), native, progress)
+        return solving.solve(
+            self, self.options.updated(**map_legacy_options(options)), native, progress
+        )
 
     def copy(self) -> "MomentSOSProblem":
         """A copy with variables of its own, which `copy[symbol]` and `copy.variables` give."""

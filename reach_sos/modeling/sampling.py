@@ -9,7 +9,7 @@ from scipy import linalg
 
 from ..algebra.basis import exponents
 from ..algebra.exact import Poly, degree_of, to_sympy
-from ..algebra.floats import Array
+from ..arrays import Array
 from ..errors import InputError
 from ..solver import program
 from ..solver.cost import Shape

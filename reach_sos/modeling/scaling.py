@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..algebra.floats import Array
+from ..arrays import Array
 from ..solver.program import Block, Program, Result, Rows, Settings, Status, SumOfSquares
 from .standard import Solver
 

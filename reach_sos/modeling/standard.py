@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..algebra.floats import Array
+from ..arrays import Array, Indices
 from ..solver.program import (
     Block,
     Nonnegative,
@@ -50,15 +50,15 @@ def solve(
     return Outcome(status, name, values, answers, progress, info)
 
 
-Reading = tuple[Result, dict[Variable, Array], list[Answer]]
+_Reading = tuple[Result, dict[Variable, Array], list[Answer]]
 
 
-def _spans(sizes: Sequence[int]) -> list[np.ndarray]:
+def _spans(sizes: Sequence[int]) -> list[Indices]:
     ends = np.cumsum(sizes, dtype=np.intp)
     return [np.arange(end - size, end) for size, end in zip(sizes, ends, strict=True)]
 
 
-def _rows(parts: Sequence[tuple[np.ndarray, Array]], offset: Array) -> Rows:
+def _rows(parts: Sequence[tuple[Indices, Array]], offset: Array) -> Rows:
     """Rows from (columns, matrix) pairs."""
     columns = np.concatenate([np.zeros(0, np.intp), *(span for span, _ in parts)])
     matrix = np.hstack([np.zeros((len(offset), 0)), *(block for _, block in parts)])
@@ -67,7 +67,7 @@ def _rows(parts: Sequence[tuple[np.ndarray, Array]], offset: Array) -> Rows:
 
 def _directly(
     cost: Affine, pieces: Sequence[Piece], variables: Sequence[Variable], solver: Solver
-) -> Reading:
+) -> _Reading:
     spans = dict(zip(variables, _spans([v.dim for v in variables]), strict=True))
     blocks: list[Block] = []
     for piece in pieces:
@@ -88,7 +88,7 @@ def _directly(
 
 def _as_dual(
     cost: Affine, pieces: Sequence[Piece], variables: Sequence[Variable], solver: Solver
-) -> Reading:
+) -> _Reading:
     """The solver's unknowns are the duals of the linear rows, and each variable is a block."""
     linear = [piece for piece in pieces if isinstance(piece, Linear)]
     spans = dict(zip(linear, _spans([len(piece.rows) for piece in linear]), strict=True))

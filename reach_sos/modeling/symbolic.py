@@ -7,17 +7,24 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..algebra.exact import Poly, Rational, degree_of, from_sympy, rational, ring, symbols_of
-from ..algebra.floats import Array, FloatMap
+from ..algebra.exact import (
+    Poly,
+    Rational,
+    as_list,
+    degree_of,
+    from_sympy,
+    rational,
+    ring,
+    symbols_of,
+    sympy_number,
+)
+from ..algebra.floats import FloatMap
 from ..algebra.frame import Frame
 from ..algebra.sets import SemialgebraicSet
+from ..arrays import Array
 from ..errors import InputError
 
 Map = dict[sp.Symbol, sp.Expr]
-
-
-def sympy_number(value: Rational) -> sp.Rational:
-    return sp.Rational(int(value.p), int(value.q))
 
 
 def reciprocal(number: Any, what: str) -> sp.Rational:
@@ -45,7 +52,7 @@ def exact_expression(value: Any, what: str) -> sp.Expr:
 def map_of(given: Any, targets: Sequence[sp.Symbol], what: str) -> Map:
     """A polynomial map: a dict from symbols, or one expression for each of `targets`."""
     if not isinstance(given, Mapping):
-        listed = components(given)
+        listed = as_list(given)
         if len(listed) != len(targets):
             raise InputError(
                 f"{what} has {len(listed)} components for the {len(targets)} variables "
@@ -56,11 +63,6 @@ def map_of(given: Any, targets: Sequence[sp.Symbol], what: str) -> Map:
     for key, component in mapping.items():
         from_sympy(component, symbols_in([component, key]), f"{what}, for {key}", warn=False)
     return mapping
-
-
-def components(given: Any) -> list[Any]:
-    several = isinstance(given, sp.MatrixBase) or np.iterable(given) and not isinstance(given, str)
-    return list(given) if several else [given]
 
 
 def polys_of(expressions: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> list[Poly]:
@@ -110,19 +112,6 @@ def set_of(given: Any) -> SemialgebraicSet:
     """A set as it is, or the whole space of some variables."""
     if isinstance(given, SemialgebraicSet):
         return given
-    if not all(isinstance(item, sp.Symbol) for item in components(given)):
+    if not all(isinstance(item, sp.Symbol) for item in as_list(given)):
         raise InputError(f"expected a set, or a list of symbols for the whole space: {given!r}")
     return SemialgebraicSet(given)
-
-
-def checked_degree(degree: Any, what: str, *, even: bool = False) -> int:
-    if isinstance(degree, bool) or not isinstance(degree, numbers.Integral) or int(degree) < 0:
-        raise InputError(f"{what} must be a whole number, zero or more, not {degree!r}")
-    whole = int(degree)
-    if even and whole % 2:
-        raise InputError(f"{what} must be even, not {whole}: use {whole + 1}")
-    return whole
-
-
-def even_above(degree: int) -> int:
-    return degree + degree % 2

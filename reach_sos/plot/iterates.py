@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..algebra.floats import Array
+from ..arrays import Array
 from ..systems.simulation import simulate
 from ..systems.system import System
 

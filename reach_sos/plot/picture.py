@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..algebra.floats import Array, Mask, as_points
+from ..algebra.floats import as_points
+from ..arrays import Array, Mask
 from ..systems.messages import printable
 from ..systems.system import System
 from .figure import SIZE

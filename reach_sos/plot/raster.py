@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import ndimage
 
-from ..algebra.floats import Array, Mask
+from ..arrays import Array, Mask
 from .view import View
 
 Contains: TypeAlias = Callable[[Array], Any]

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.exact import rationals
-from ..algebra.floats import Array
+from ..algebra.exact import as_list, rationals
 from ..algebra.sets import Box, Ellipsoid
+from ..arrays import Array
 from ..errors import InputError
 from ..systems.messages import quoted, suggestion
 from ..systems.system import System
@@ -89,8 +89,7 @@ def choose_axes(system: System, variables: Any, at: Any, most: int) -> list[int]
         free = [k for k in range(system.dimension) if k not in fixed]
         shown = free if len(free) <= most else free[:2]
     else:
-        is_list = np.iterable(variables) and not isinstance(variables, str)
-        shown = [_index(system, x) for x in (variables if is_list else [variables])]
+        shown = [_index(system, x) for x in as_list(variables)]
     if not 1 <= len(shown) <= 3 or len(set(shown)) < len(shown):
         raise InputError("a picture shows one, two or three different variables")
     if len(shown) > most:

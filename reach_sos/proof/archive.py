@@ -10,7 +10,7 @@ import zlib
 
 import numpy as np
 
-from ..algebra.floats import Array
+from ..arrays import Array
 from ..errors import InputError, InvalidProof
 from ..systems.reader import parse_system
 from ..systems.writer import format_system

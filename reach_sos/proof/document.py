@@ -9,8 +9,8 @@ import numpy as np
 from flint import fmpq
 
 from ..algebra.exact import Rational
-from ..algebra.floats import Array
 from ..algebra.sets import Interval
+from ..arrays import Array
 from ..errors import InvalidProof
 from ..systems.system import System
 from .model import Certificate, Claim, Counterexample, Evidence, Proof, Source, Split, Term
@@ -90,7 +90,7 @@ def from_document(document: Any, numbers: Array, system: System) -> Proof:
         {k: _evidence(v, arrays, 0) for k, v in _field(document, "evidence", dict).items()},
         _field(document, "safe", bool),
         None if bounds is None else _intervals(bounds),
-        None if orbit is None else _counterexample(orbit),
+        None if orbit is None else read_counterexample(orbit),
     )
 
 
@@ -141,7 +141,7 @@ def _term(entry: Any, arrays: _Arrays) -> Term:
     return Term(names, arrays.take(entry, [1, 2]))
 
 
-def _counterexample(entry: Any) -> Counterexample:
+def read_counterexample(entry: Any) -> Counterexample:
     modes = _integers(_field(entry, "modes", list))
     if len(modes) > MAX_STEPS:
         raise InvalidProof(f"the counterexample has over {MAX_STEPS} steps")

@@ -64,11 +64,11 @@ def _check_on(box: Sides, obligation: Obligation, evidence: Evidence) -> None:
     elif isinstance(evidence, Certificate):
         if not value_range(_total(evidence, obligation, box))[1] < 0:
             raise InvalidProof("its certificate is not shown to be negative on its box")
-    elif not fails_throughout(condition_on(box, obligation, evidence)):
+    elif not fails_throughout(_condition_on(box, obligation, evidence)):
         raise InvalidProof(f"the condition '{evidence}' is not shown to fail on its box")
 
 
-def condition_on(box: Sides, obligation: Obligation, name: str) -> Condition:
+def _condition_on(box: Sides, obligation: Obligation, name: str) -> Condition:
     """A named condition in the box's own coordinates z. "wall k" is 1 - z_k^2 >= 0."""
     if condition := obligation.conditions.get(name):
         return Condition(restricted(condition.poly, box), condition.relation)
@@ -80,7 +80,7 @@ def condition_on(box: Sides, obligation: Obligation, name: str) -> Condition:
 
 def _total(certificate: Certificate, obligation: Obligation, box: Sides) -> Poly:
     names = dict.fromkeys(name for term in certificate.terms for name in term.conditions)
-    local = {name: condition_on(box, obligation, name) for name in names}
+    local = {name: _condition_on(box, obligation, name) for name in names}
     terms = (_term(t, [local[name] for name in t.conditions], len(box)) for t in certificate.terms)
     return sum(terms, ring(len(box)).constant(0))
 

@@ -6,8 +6,8 @@ from enum import StrEnum
 from typing import Any, NamedTuple, TypeAlias
 
 from ..algebra.exact import Rational
-from ..algebra.floats import Array
 from ..algebra.sets import Interval
+from ..arrays import Array
 from ..systems.system import System
 from .pieces import Piece
 

@@ -9,9 +9,10 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from ..algebra.exact import Poly, Rational
-from ..algebra.floats import ROUNDING, Array, Mask
+from ..algebra.floats import ROUNDING
 from ..algebra.frame import Frame
 from ..algebra.sets import Interval
+from ..arrays import Array, Mask
 from ..errors import InvalidProof
 from .squares import basis_of, series
 

@@ -11,7 +11,7 @@ from ..algebra.exact import Poly, Rational, compose, ring
 from ..algebra.sets import Interval
 
 
-def cube_to(box: Sequence[Interval]) -> tuple[Poly, ...]:
+def _cube_to(box: Sequence[Interval]) -> tuple[Poly, ...]:
     """The map that takes the cube onto `box`."""
     pairs = zip(ring(len(box)).gens(), box, strict=True)
     return tuple((lo + hi) / 2 + (hi - lo) / 2 * z for z, (lo, hi) in pairs)
@@ -19,7 +19,7 @@ def cube_to(box: Sequence[Interval]) -> tuple[Poly, ...]:
 
 def restricted(poly: Poly, box: Sequence[Interval]) -> Poly:
     """`poly` on `box`, as a polynomial on the cube."""
-    return compose(poly, cube_to(box))
+    return compose(poly, _cube_to(box))
 
 
 @cache

@@ -5,11 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 from flint import fmpq, fmpz_mat
-from numpy.typing import NDArray
 
 from ..algebra.basis import Basis, Domain, exponents
 from ..algebra.exact import Poly, dyadic, ring
-from ..algebra.floats import Array
+from ..arrays import Array, Indices
 from ..errors import InvalidProof
 
 
@@ -52,7 +51,7 @@ def _to_monomials(basis: Basis) -> fmpz_mat:
 
 
 @lru_cache(maxsize=64)
-def _products(basis: Basis) -> tuple[NDArray[np.intp], NDArray[np.intp], list[tuple[int, ...]]]:
+def _products(basis: Basis) -> tuple[Indices, Indices, list[tuple[int, ...]]]:
     """A Gram matrix's entries sorted by monomial, where each run starts, and the monomials."""
     powers = exponents(basis.dimension, basis.degree).astype(np.int16)
     sums = (powers[:, None] + powers[None, :]).reshape(-1, basis.dimension)

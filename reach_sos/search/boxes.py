@@ -8,8 +8,8 @@ from flint import fmpq
 from scipy.linalg import null_space
 
 from ..algebra.exact import Rational, dyadic
-from ..algebra.floats import Array
 from ..algebra.sets import Interval
+from ..arrays import Array
 from ..proof.pieces import Axis, OrientedBox, Piece
 from .budget import GaveUp
 from .survey import Survey

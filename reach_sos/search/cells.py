@@ -9,12 +9,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..algebra.floats import Array
+from ..arrays import Array, Mask
 from ..proof.pieces import OrientedBox
-from ..proof.volume import enclosed
+from ..volume import enclosed
 from .boxes import coordinate_axes
 from .budget import GaveUp
 from .draft import Draft
@@ -23,7 +22,6 @@ from .front import Front, Task
 from .voxels import Voxels
 
 Region = tuple[slice, ...]
-Grid = NDArray[np.bool_]
 
 _FIRST_TILINGS = {
     1: ((8, 0.02), (8, 0.2), (40, 0.002)),
@@ -52,7 +50,7 @@ def cells(front: Front, task: Task) -> Iterator[Draft]:
     if not reached.any():
         raise GaveUp("no orbit goes beyond the initial set")
 
-    def round_about(core: Grid, padding: float) -> Grid:
+    def round_about(core: Mask, padding: float) -> Mask:
         distance = ndimage.distance_transform_edt(~core, spacing)
         return np.asarray(distance <= max(padding, 1.5 * spacing.max()))
 
@@ -105,7 +103,7 @@ def _fit(
     return (draft, best.alpha) if best else None
 
 
-def _tile(occupied: Grid, count: int, contested: Grid | None = None) -> list[Region]:
+def _tile(occupied: Mask, count: int, contested: Mask | None = None) -> list[Region]:
     """Disjoint boxes that hold the occupied voxels.
 
     The emptiest box is cut next, but those with `contested` voxels come well before others.
@@ -132,7 +130,7 @@ def _tile(occupied: Grid, count: int, contested: Grid | None = None) -> list[Reg
     return [region for _, _, region in sorted(heap, key=lambda item: item[1])]
 
 
-def _best_cut(block: Grid) -> tuple[int, int]:
+def _best_cut(block: Mask) -> tuple[int, int]:
     """The axis and place, near the middle of a long side, that leave the least volume."""
     options = []
     for axis, length in enumerate(block.shape):

@@ -6,17 +6,17 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.linalg.lapack import dgeqrf
 
-from ..algebra.basis import Basis, Domain
+from ..algebra.basis import Basis, Domain, even_above
 from ..algebra.exact import degree_of
-from ..algebra.floats import Array, FloatMap
+from ..algebra.floats import FloatMap
 from ..algebra.nodes import nodes_for
+from ..arrays import Array, Indices
 from ..proof.model import Term
 from ..proof.obligations import Conditions
 from ..solver import cost
 from ..solver.interior import solve
 from ..solver.program import (
     Block,
-    Indices,
     Multiplier,
     Program,
     Progress,
@@ -48,14 +48,10 @@ class Unknowns:
         return np.arange(self.count - count, self.count)
 
 
-def even(degree: int) -> int:
-    return degree + degree % 2
-
-
 def shape_of(dimension: int, degree: int, multipliers: int, unknowns: int) -> cost.Shape:
     """Roughly the size of an identity, for estimates made before anything is built."""
     orders = [math.comb(dimension + max(0, degree // 2 - k), dimension) for k in (0, 1)]
-    nodes = math.comb(dimension + even(degree), dimension)
+    nodes = math.comb(dimension + even_above(degree), dimension)
     return cost.Shape(nodes, [orders[0], *[orders[1]] * multipliers], unknowns)
 
 

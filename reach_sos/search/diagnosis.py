@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ..enclosure import Findings
 from ..proof.model import Claim, Proof
+from ..report import Findings
 from .survey import Survey
 
 _MORE = "try more effort, or a smaller initial set"

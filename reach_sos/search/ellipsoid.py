@@ -8,14 +8,15 @@ from scipy.linalg import eigh
 from ..algebra.basis import exponents
 from ..algebra.conditions import Relation
 from ..algebra.exact import Poly, dyadic
-from ..algebra.floats import Array
-from ..enclosure import Enclosure, Findings
+from ..arrays import Array
+from ..enclosure import Enclosure
 from ..errors import InputError, InvalidProof
 from ..proof.archive import encode
 from ..proof.checker import check
 from ..proof.model import Certificate, Claim, Source, Term
 from ..proof.obligations import Obligation
 from ..proof.pieces import OrientedBox, Piece
+from ..report import Findings
 from ..systems.system import System
 from .draft import Draft
 

@@ -15,13 +15,14 @@ from scipy.spatial import KDTree
 
 from ..algebra.basis import Basis, Domain
 from ..algebra.exact import Poly, degree_of
-from ..algebra.floats import Array, FloatMap
+from ..algebra.floats import FloatMap
 from ..algebra.nodes import spread_points
+from ..arrays import Array, Indices
 from ..proof.model import Certificate, Claim, Evidence, Source, Term
 from ..proof.obligations import Conditions, Image
 from ..proof.ranges import restricted
 from ..solver import cost
-from ..solver.program import Block, Indices, Nonnegative, Result, Rows
+from ..solver.program import Block, Nonnegative, Result, Rows
 from .budget import Budget, OutOfWork
 from .certificates import MARGIN, Identity, Unknowns, run, shape_of
 from .draft import Draft
@@ -45,14 +46,14 @@ class _Requirement:
     gain: tuple[Indices, Array] | None
     loss: tuple[Indices, Array] | None
 
-    def block(self, alpha: float, penalty: float) -> Block:
+    def block(self, alpha: float) -> Block:
         parts = [self.gain] if self.gain else []
         if self.loss:
             parts.append((self.loss[0], -(alpha if self.gain else 1.0) * self.loss[1]))
         if len(parts) == 2 and parts[0][0] is parts[1][0]:
             parts = [(parts[0][0], parts[0][1] + parts[1][1])]
         columns, matrix = np.concatenate([p[0] for p in parts]), np.hstack([p[1] for p in parts])
-        return self.identity.block(columns, matrix, np.full(len(matrix), -MARGIN), penalty)
+        return self.identity.block(columns, matrix, np.full(len(matrix), -MARGIN), _PENALTY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,9 +158,8 @@ class Fit:
         """None if there is no solution, or none with a value under `to_beat`."""
         size = len(self._basis)
         both, room = np.vstack([np.eye(size), -np.eye(size)]), np.ones(2 * size)
-        penalty = _PENALTY
         blocks = [
-            *(requirement.block(alpha, penalty) for requirement in self._requirements),
+            *(requirement.block(alpha) for requirement in self._requirements),
             *self._hinges,
             *(
                 Nonnegative(Rows(c, both / _LARGEST_COEFFICIENT, room))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..algebra.exact import degree_of
-from ..algebra.floats import Array
+from ..arrays import Array
 from ..proof.model import Source
 from ..solver import cost
 from ..systems.simulation import starts

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..algebra.floats import Array
+from ..arrays import Array
 from ..proof.pieces import OrientedBox
 from .boxes import box_round, coordinate_axes, principal_axes, smallest
 from .budget import GaveUp, OutOfWork
@@ -46,7 +46,7 @@ def _close(front: Front, task: Task, degree: int, alpha: float, tries: int) -> t
         if ended := front.ended(budget):
             return ended, alpha
         raise GaveUp("every simulated orbit stops, but that could not be proved")
-    cloud = future(front.arrivals, task)
+    cloud = _future(front.arrivals, task)
     clusters = _clusters(cloud, survey.scale)
     for groups in ([clusters] if len(clusters) > 1 else []) + [[cloud]]:
         for padding in _PADDINGS:
@@ -69,7 +69,7 @@ def snug_box(points: Array, survey: Survey, padding: float) -> OrientedBox:
     return smallest(box_round(points, axes, survey, padding, padding / 8) for axes in choices)
 
 
-def future(points: Array, task: Task) -> Array:
+def _future(points: Array, task: Task) -> Array:
     """Points of the orbits from `points` on: many early ones, fewer late ones."""
     rng, survey = np.random.default_rng(0), task.survey
     found = [points]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..algebra.conditions import Condition, FloatConditions
 from ..algebra.exact import dyadic
-from ..algebra.floats import Array
+from ..arrays import Array
 from ..proof.evidence import Sides, fails_throughout, halves, whole_cube
 from ..proof.model import Evidence, Split
 from ..proof.obligations import Conditions
@@ -112,7 +112,7 @@ def _bisect(
 
 
 @cache
-def probes(dimension: int) -> Array:
+def _probes(dimension: int) -> Array:
     """Fixed points of the cube, many of them on its boundary."""
     return np.clip(np.random.default_rng(0).uniform(-1.2, 1.2, (150 * dimension, dimension)), -1, 1)
 
@@ -120,4 +120,4 @@ def probes(dimension: int) -> Array:
 def has_point(conditions: Conditions, dimension: int) -> bool:
     """Whether a sample shows that the conditions can be met, so that no evidence can exist."""
     test = FloatConditions(list(conditions.values()), dimension)
-    return bool(((test.values(probes(dimension)) > 0) & ~test.equalities).all(axis=1).any())
+    return bool(((test.values(_probes(dimension)) > 0) & ~test.equalities).all(axis=1).any())

@@ -12,8 +12,8 @@ from flint import fmpq, fmpq_mat
 from scipy.linalg import qr
 
 from ..algebra.exact import Rational, dyadic
-from ..algebra.floats import Array
 from ..algebra.sets import Interval
+from ..arrays import Array
 from ..proof.evidence import fails_throughout
 from ..proof.obligations import Image
 from ..proof.pieces import Axis, OrientedBox, Piece

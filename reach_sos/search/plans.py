@@ -10,8 +10,8 @@ import numpy as np
 from ..errors import InvalidProof
 from ..proof.archive import encode
 from ..proof.model import Counterexample
-from ..proof.volume import volume_of
-from ..solver.threads import one_thread
+from ..threads import one_thread
+from ..volume import volume_of
 from .budget import Budget, GaveUp, OutOfTime, OutOfWork
 from .cells import cells
 from .chain import chain_of_pieces

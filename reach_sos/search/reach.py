@@ -12,14 +12,15 @@ import numpy as np
 
 from ..algebra.exact import dyadic
 from ..algebra.sets import Box
-from ..enclosure import Enclosure, Findings
+from ..enclosure import Enclosure
 from ..errors import InputError, InvalidProof
 from ..proof.checker import check
 from ..proof.model import Claim, Proof
-from ..proof.volume import FULL
-from ..solver.threads import one_thread
+from ..report import Findings
 from ..systems.simulation import find_escape, simulate
-from ..systems.system import System
+from ..systems.system import System, require_system
+from ..threads import one_thread
+from ..volume import FULL
 from .boxes import outward
 from .budget import Budget, OutOfTime
 from .certificates import MOST_BYTES
@@ -55,8 +56,7 @@ def reach(
         executor: Runs independent strategies side by side. The result is the same without one.
         progress: Called with a line of text at each stage.
     """
-    if not isinstance(system, System):
-        raise InputError(f"reach takes a System, not {type(system).__name__}: see load_system")
+    require_system(system)
     if effort not in EFFORTS:
         raise InputError(f"the effort must be one of {', '.join(EFFORTS)}, not {effort!r}")
     if degree is not None and not (
@@ -116,6 +116,7 @@ class _Search:
         if self._system.state is None:
             self._system = self._system._with_state(_state_for(survey))
             self._survey = survey = replace(survey, system=self._system)
+            self.findings = replace(self.findings, chose_state=True)
         escape = find_escape(self._system, survey.steps, min(2000, 1_000_000 // survey.steps))
         self.findings = replace(self.findings, escape=escape)
         if self._system.unsafe:

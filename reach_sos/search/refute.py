@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..algebra.basis import exponents
+from ..algebra.basis import even_above, exponents
 from ..algebra.exact import Poly, degree_of
 from ..algebra.floats import FloatMap
 from ..errors import InvalidProof
@@ -15,7 +15,7 @@ from ..proof.ranges import restricted
 from ..solver import cost
 from ..solver.program import Block, Nonnegative, Rows
 from .budget import Budget
-from .certificates import MARGIN, Identity, Unknowns, even, run, shape_of
+from .certificates import MARGIN, Identity, Unknowns, run, shape_of
 from .narrowing import Narrowed, has_point, narrow
 
 _CHEAP_SECONDS = 1.0
@@ -51,7 +51,7 @@ def refute(obligations: Iterable[Obligation], budget: Budget) -> dict[str, Evide
 
 
 def _degree(conditions: Conditions) -> int:
-    return even(max(2, degree_of(*(c.poly for c in conditions.values()))))
+    return even_above(max(2, degree_of(*(c.poly for c in conditions.values()))))
 
 
 def _is_cheap(conditions: Conditions, dimension: int, degree: int) -> bool:
@@ -109,7 +109,7 @@ def maximum(
 ) -> tuple[float, Certificate] | None:
     """A number b, and a certificate on `part` against a condition `name`: poly - b > 0."""
     dimension, local = len(part.box), restricted(poly, part.box)
-    degree = max(_degree(part.conditions), even(degree_of(local)))
+    degree = max(_degree(part.conditions), even_above(degree_of(local)))
     degree += 2 * _is_cheap(part.conditions, dimension, degree + 4)
     unknowns = Unknowns()
     bound = unknowns.take(1)

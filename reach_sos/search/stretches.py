@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..algebra.floats import Array
+from ..arrays import Array
 from .budget import GaveUp
 from .draft import Draft
 from .fit import Fit

@@ -7,7 +7,8 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from ..algebra.exact import ring
-from ..algebra.floats import Array, FloatMap
+from ..algebra.floats import FloatMap
+from ..arrays import Array
 from ..proof.model import Claim
 from ..proof.pieces import Axis
 from ..systems.simulation import Orbits, simulate, step

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..algebra.exact import dyadic
-from ..algebra.floats import Array, Mask
 from ..algebra.sets import Interval
+from ..arrays import Array, Mask
 from .boxes import outward
 from .budget import Budget
 from .survey import Survey

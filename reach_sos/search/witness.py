@@ -7,8 +7,8 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from ..algebra.exact import Rational, degree_of, rational
-from ..algebra.floats import Array
 from ..algebra.sets import SemialgebraicSet
+from ..arrays import Array
 from ..errors import InvalidProof
 from ..proof.counterexample import confirm
 from ..proof.model import Counterexample

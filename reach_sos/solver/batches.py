@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from ..arrays import Array
 from .cones import Cones, Rays, Semidefinite
-from .program import Array, Nonnegative, Rows, SumOfSquares
+from .program import Nonnegative, Rows, SumOfSquares
 from .schur import Factor, factorize
 
 
@@ -57,7 +58,7 @@ class Batch:
         return [[] for _ in self.members]
 
 
-class LinearBatch(Batch):
+class _LinearBatch(Batch):
     def __init__(self, members: Sequence[int], blocks: Sequence[Nonnegative]) -> None:
         super().__init__(members, [block.rows for block in blocks])
         self.cones = [Rays(1.0, np.zeros_like(self.offset))]
@@ -74,7 +75,7 @@ class LinearBatch(Batch):
         return values / self._roots
 
 
-class SquaresBatch(Batch):
+class _SquaresBatch(Batch):
     cones: Sequence[Semidefinite]
 
     def __init__(self, members: Sequence[int], blocks: Sequence[SumOfSquares]) -> None:
@@ -161,6 +162,6 @@ def batched(blocks: dict[int, SumOfSquares | Nonnegative]) -> list[Batch]:
         else:
             squares[shape if block.reduction is None else place][place] = block
     return [
-        *(SquaresBatch(list(group), list(group.values())) for group in squares.values()),
-        *(LinearBatch(list(group), list(group.values())) for group in linear.values()),
+        *(_SquaresBatch(list(group), list(group.values())) for group in squares.values()),
+        *(_LinearBatch(list(group), list(group.values())) for group in linear.values()),
     ]

@@ -11,9 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from ..arrays import Array
 from . import kernels
 from .kernels import product, transposed
-from .program import Array, Multiplier
+from .program import Multiplier
 
 
 class Cones(ABC):

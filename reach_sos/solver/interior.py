@@ -1,20 +1,25 @@
 """The main loop: primal-dual path following, Nesterov-Todd scaling, Mehrotra's corrector."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array
+from ..threads import one_thread
 from .batches import batched
 from .iterate import Iterate, Snapshot
 from .presolve import Presolved
-from .program import Array, Program, Progress, Result, Settings, Status
+from .program import Program, Progress, Result, Settings, Status, SumOfSquares
 from .stopping import Judge
-from .threads import blas_threads
+
+_THREADED_NODES = 1200
+"""Below this many nodes in the largest block, one thread is faster than several."""
 
 
 def solve(program: Program, settings: Settings = Settings()) -> Result:  # noqa: B008
     """Solve `program` as far as floating point allows, and say how far that was."""
-    with blas_threads(program), np.errstate(all="ignore"):
+    with _threads_for(program), np.errstate(all="ignore"):
         presolved = Presolved(program)
         if presolved.contradiction > settings.loose_residual or not presolved.blocks:
             return _without_cones(program, presolved, settings)
@@ -49,6 +54,11 @@ def solve(program: Program, settings: Settings = Settings()) -> Result:  # noqa:
             status = Status.UNBOUNDED
         x, duals, factors = _solution(program, presolved, point, best, scale)
         return Result(status, x, duals, factors, unscaled(best.progress), iteration, point.flops)
+
+
+def _threads_for(program: Program) -> AbstractContextManager[None]:
+    nodes = (len(b.rows.offset) for b in program.blocks if isinstance(b, SumOfSquares))
+    return nullcontext() if max(nodes, default=0) >= _THREADED_NODES else one_thread()
 
 
 def _has_prices(program: Program) -> bool:

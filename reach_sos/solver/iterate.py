@@ -6,9 +6,10 @@ from functools import reduce
 
 import numpy as np
 
+from ..arrays import Array
 from .batches import Batch
 from .newton import NewtonSystem
-from .program import Array, Progress
+from .program import Progress
 
 _REFINEMENTS = 8
 

@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from .program import Array
+from ..arrays import Array
 
-LARGE_ORDER = 64
+_LARGE_ORDER = 64
 _PANEL = 192
 _SUSPECTS = 6
 _LANCZOS_ORDER = 64
@@ -25,7 +25,7 @@ def transposed(stack: Array) -> Array:
 
 def product(left: Array, right: Array) -> Array:
     """left @ right for each pair."""
-    if left.shape[2] < LARGE_ORDER:
+    if left.shape[2] < _LARGE_ORDER:
         return np.asarray(left @ right)
     result = np.empty((*left.shape[:2], right.shape[2]))
     for a, b, out in zip(left, right, result, strict=True):
@@ -35,7 +35,7 @@ def product(left: Array, right: Array) -> Array:
 
 def quadratic_forms(rows: Array, matrices: Array) -> Array:
     """q X q' for each row q of each matrix of `rows`, with its own symmetric X."""
-    if rows.shape[2] < LARGE_ORDER:
+    if rows.shape[2] < _LARGE_ORDER:
         return np.asarray(np.einsum("kul,kul->ku", rows @ matrices, rows))
     result = np.empty(rows.shape[:2])
     for q, x, out in zip(rows, matrices, result, strict=True):
@@ -48,7 +48,7 @@ def quadratic_forms(rows: Array, matrices: Array) -> Array:
 def weighted_grams(rows: Array, weights: Array) -> Array:
     """Q' diag(w) Q for each Q and w."""
     order = rows.shape[2]
-    if order < LARGE_ORDER:
+    if order < _LARGE_ORDER:
         # Exactly symmetric: a Cholesky factorisation reads one triangle, other uses read both.
         half = transposed(rows * (weights / 2)[:, :, None]) @ rows
         return np.asarray(half + transposed(half))
@@ -128,7 +128,7 @@ def _lanczos(matrix: Array, steps: int) -> tuple[float, float]:
 
 def cholesky(stack: Array) -> Array:
     """Lower Cholesky factors. Raises LinAlgError unless all are positive definite."""
-    if stack.shape[1] < LARGE_ORDER:
+    if stack.shape[1] < _LARGE_ORDER:
         return np.asarray(np.linalg.cholesky(stack), dtype=float)
     factors = [lapack.dpotrf(matrix.T) for matrix in stack]
     if any(info for _, info in factors):
@@ -138,7 +138,7 @@ def cholesky(stack: Array) -> Array:
 
 def eigendecomposition(stack: Array) -> tuple[Array, Array]:
     """Eigenvalues, and eigenvectors as columns."""
-    if stack.shape[1] < LARGE_ORDER:
+    if stack.shape[1] < _LARGE_ORDER:
         values, vectors = np.linalg.eigh(stack)
         return values, vectors
     found = [lapack.dsyevd(matrix.T) for matrix in stack]

@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
+from ..arrays import Array, Indices
 from .batches import Batch
 from .kernels import transposed
-from .program import Array, Indices
 
 
 def is_sparse(columns: Sequence[Indices], unknowns: int) -> bool:

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import cho_solve, lapack
 
+from ..arrays import Array
 from .batches import reduced_rows
 from .newton import is_sparse, sparse_factor, sparse_gram
-from .program import Array, Nonnegative, Program, Rows, SumOfSquares, Zero
+from .program import Nonnegative, Program, Rows, SumOfSquares, Zero
 
 _DEPENDENT = 1e-13
 """A column whose squared distance from the others is less, relatively, depends on them."""

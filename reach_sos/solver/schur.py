@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from .program import Array, Indices
+from ..arrays import Array, Indices
 
 _RELIABLE_PIVOT = 1e-10
 _LOST_PIVOT = 1e-13
@@ -31,9 +31,12 @@ class Factor:
         permuted = self.order is not None
         result = values[self.order] if permuted and not transpose else values.copy()
         if result.shape[1] == 1:
-            blas.dtrsv(self.upper, result[:, 0], trans=int(not transpose), overwrite_x=1)
+            result = blas.dtrsv(self.upper, result[:, 0], trans=int(not transpose), overwrite_x=1)
+            result = result[:, None]
         elif result.size:
-            blas.dtrsm(1.0, self.upper, result.T, side=1, trans_a=int(transpose), overwrite_b=1)
+            result = blas.dtrsm(
+                1.0, self.upper, result.T, side=1, trans_a=int(transpose), overwrite_b=1
+            ).T
         if permuted and transpose:
             result[self.order] = result.copy()
         return result

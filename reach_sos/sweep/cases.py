@@ -18,7 +18,7 @@ from ..systems.messages import at, printable, quoted
 from ..systems.reader import parse_system
 from ..systems.writer import format_number, format_system
 
-MAX_CASES = 10_000
+_MAX_CASES = 10_000
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def make_cases(
     with at(printable(path)):
         text = read_text(path)
     axes = [_values(name, span) for name, span in vary.items()]
-    check_count(math.prod(map(len, axes)), "points in the sweep", MAX_CASES)
+    check_count(math.prod(map(len, axes)), "points in the sweep", _MAX_CASES)
     cases = []
     for point in product(*axes):
         values = dict(zip(vary, point, strict=True))
@@ -84,8 +84,8 @@ def _values(name: str, span: str) -> list[str]:
         if span.count(":") != 2:
             raise InputError(f"expected LO:HI:COUNT, such as -0.9:-0.7:21, not {quoted(span)}")
         lo, hi, count = map(Scope([], {}, Budget()).number, span.split(":"))
-        if count.q != 1 or not 1 <= count <= MAX_CASES:
-            raise InputError(f"the count must be a whole number from 1 to {MAX_CASES}")
+        if count.q != 1 or not 1 <= count <= _MAX_CASES:
+            raise InputError(f"the count must be a whole number from 1 to {_MAX_CASES}")
         if (count == 1) != (lo == hi):
             raise InputError("the count must be 1 if the two ends are equal, and only then")
         return [format_number(lo + (hi - lo) * k / max(count - 1, 1)) for k in range(int(count))]

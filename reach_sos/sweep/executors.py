@@ -58,4 +58,6 @@ def dask_cluster(address: str) -> Iterator[Executor]:
         reason = printable(error, 120)
         raise InputError(f"no Dask scheduler answers at {quoted(address)}: {reason}") from None
     with client:
+        if not client.nthreads():
+            warnings.warn("the Dask cluster has no workers yet; waiting for one", stacklevel=3)
         yield client.get_executor(pure=False)

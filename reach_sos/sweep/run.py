@@ -37,7 +37,7 @@ def _collect(
 ) -> None:
     progress(store.finished)
     try:
-        futures = {executor.submit(solve, case): case for case in cases}
+        futures = {executor.submit(_solve, case): case for case in cases}
     except BrokenExecutor:
         return
     for future in as_completed(futures):
@@ -52,7 +52,7 @@ def _collect(
         progress(store.finished)
 
 
-def solve(case: Case) -> tuple[dict[str, Any], bytes | None]:
+def _solve(case: Case) -> tuple[dict[str, Any], bytes | None]:
     """The report and the proof. They travel back as data: workers need no shared disk."""
     from ..search.reach import reach  # Late: only the workers need the solver.
 

@@ -4,14 +4,20 @@ import csv
 import hashlib
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from ..enclosure import Enclosure, load_enclosure
 from ..files import atomic_path
 from ..outputs import to_json, writing
+from ..proof.counterexample import confirm
+from ..proof.document import read_counterexample
+from ..report import Findings
 from ..systems.messages import printable
+from ..systems.reader import parse_system
+from ..systems.system import System
 from .cases import Case
 
 _FIELDS = ("claim", "safety", "volume", "fraction", "seconds")
@@ -27,8 +33,15 @@ class Store:
         self.folder, self.table = folder, folder / "sweep.csv"
         self._cases = {case.key: case for case in cases}
         self._errors = {key: case.error for key, case in self._cases.items() if case.error}
-        self._reports = {key: report for key in self._cases if (report := self._read(key))}
+        self._reports: dict[str, dict[str, Any]] = {}
         self.refused = len(self._errors)
+
+    def resume(self, progress: Callable[[int], None]) -> None:
+        """Take over the results that are in the folder, checking each one again."""
+        for case in self.missing():
+            if report := self._read(case):
+                self._reports[case.key] = report
+                progress(self.finished)
 
     @property
     def finished(self) -> int:
@@ -84,16 +97,28 @@ class Store:
     def _record(self, key: str) -> Path:
         return self.folder / "records" / f"{key}.json"
 
-    def _read(self, key: str) -> dict[str, Any] | None:
+    def _read(self, case: Case) -> dict[str, Any] | None:
+        """The stored report, if the checker bears it out: a folder can be edited, or copied."""
         try:
-            record = json.loads(self._record(key).read_bytes())
+            record = json.loads(self._record(case.key).read_bytes())
             report: dict[str, Any] = record["report"]
+            system, proof = parse_system(case.problem), self._proof(case.key)
             if report["claim"] == "none":
-                return report
-            digest = hashlib.sha256(self._proof(key).read_bytes()).hexdigest()
-            return report if digest == record["sha256"] else None
+                enclosure = _without_proof(system, report["counterexample"])
+            elif hashlib.sha256(proof.read_bytes()).hexdigest() == record["sha256"]:
+                enclosure = load_enclosure(proof, system)
+            else:
+                return None
+            return report if all(report[k] == v for k, v in enclosure._checked().items()) else None
         except (OSError, ValueError, KeyError, TypeError):
             return None
+
+
+def _without_proof(system: System, stored: Any) -> Enclosure:
+    orbit = read_counterexample({**stored, **stored["exact"]}) if stored else None
+    if orbit:
+        confirm(system, orbit)
+    return Enclosure(system, None, b"", Findings(orbit))
 
 
 def _cell(value: Any) -> Any:

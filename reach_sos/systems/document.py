@@ -7,6 +7,7 @@ import tomllib
 from typing import Any
 
 from ..errors import InputError
+from ..files import user_path
 from . import limits
 from .messages import quoted
 
@@ -35,7 +36,7 @@ _HINTS = (
 def read_text(path: str | os.PathLike[str]) -> str:
     """The text of a file, decoded as `decode` does."""
     try:
-        with open(path, "rb") as file:
+        with user_path(path).open("rb") as file:
             return decode(file.read(limits.MAX_FILE_BYTES + 1))
     except OSError as error:
         raise InputError(f"can't read the file: {(error.strerror or 'failed').lower()}") from None

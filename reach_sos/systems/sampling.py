@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..algebra.floats import Array
 from ..algebra.locate import project
 from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet
+from ..arrays import Array
 
 _MOST_PROJECTED = 4096
 

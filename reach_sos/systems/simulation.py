@@ -1,21 +1,19 @@
 """Simulated orbits: points of the reachable set, in floating point. They prove nothing."""
 
-import numbers
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..algebra.floats import Array, Mask
+from ..algebra.exact import whole_number
 from ..algebra.sets import Box, Ellipsoid
+from ..arrays import Array, Indices, Mask
 from ..errors import InputError
 from .sampling import spread
-from .system import System
+from .system import System, require_system
 
-Indices: TypeAlias = NDArray[np.intp]
 Step: TypeAlias = tuple[Array, Indices, Array]
 
 _PERSISTENCE = (0.0, 0.0, 0.5, 0.8, 0.95, 0.99, 1.0)
@@ -92,9 +90,9 @@ def simulate(
         seed: The same seed gives the same orbits.
         while_inside: Also stop each orbit before its first point outside the state set.
     """
+    require_system(system)
     for name, value in (("steps", steps), ("count", count), ("seed", seed)):
-        if not isinstance(value, numbers.Integral) or value < 0:
-            raise InputError(f"{name} must be a whole number, zero or more, not {value!r}")
+        whole_number(value, name)
     if while_inside and system.state is None:
         raise InputError("while_inside needs a system with a state set")
     rng = np.random.default_rng(seed)

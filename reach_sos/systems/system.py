@@ -12,9 +12,9 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.conditions import Condition, Relation, conditions_of
-from ..algebra.exact import compose, from_sympy, ring, to_sympy
-from ..algebra.floats import Array
+from ..algebra.exact import as_list, compose, from_sympy, namesake_hint, ring, to_sympy
 from ..algebra.sets import Ball, Box, Ellipsoid, SemialgebraicSet
+from ..arrays import Array
 from ..errors import InputError
 from . import limits
 from .messages import at, printable, quoted
@@ -193,6 +193,11 @@ class System:
         return spread(self.disturbance, 8192, np.random.default_rng(0))
 
 
+def require_system(given: Any) -> None:
+    if not isinstance(given, System):
+        raise InputError(f"expected a System, not {quoted(given)}: see load_system and example")
+
+
 def _origin(region: SemialgebraicSet) -> Array:
     """The centre where the set is far from zero. Elsewhere zero, which keeps zeros exact."""
     center, radius = region._frame.float_center, np.abs(region._frame.float_matrix).sum(axis=1)
@@ -234,11 +239,13 @@ def _exact(mode: Mode, variables: Symbols, arguments: Symbols) -> Transition:
     given, names = mode.dynamics, ", ".join(map(str, variables))
     if isinstance(given, Mapping):
         if set(given) != set(variables):
-            keys = ", ".join(map(str, given))
-            raise InputError(f"the keys must be the initial set's symbols {names}, not {keys}")
+            keys = ", ".join(map(repr, given))
+            hint = "".join(dict.fromkeys(namesake_hint(key, variables) for key in given))
+            raise InputError(
+                f"the keys must be the initial set's symbols {names}, not {keys}{hint}"
+            )
         given = [given[x] for x in variables]
-    is_list = isinstance(given, sp.MatrixBase) or np.iterable(given) and not isinstance(given, str)
-    listed = list(given) if is_list else [given]
+    listed = as_list(given)
     if any(
         isinstance(entry, Mode | str) or callable(entry) and not isinstance(entry, sp.Basic)
         for entry in listed

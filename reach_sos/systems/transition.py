@@ -9,9 +9,10 @@ from flint import fmpq
 
 from ..algebra.conditions import Condition, Relation
 from ..algebra.exact import Packed, Poly, dyadic, pack, unpack
-from ..algebra.floats import Array, FloatMap, Mask
+from ..algebra.floats import FloatMap
 from ..algebra.frame import Frame
 from ..algebra.locate import localized
+from ..arrays import Array, Mask
 
 
 @dataclass(frozen=True)

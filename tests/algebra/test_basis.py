@@ -16,11 +16,11 @@ def test_ball_basis_is_orthonormal(dimension):
 
 
 @pytest.mark.parametrize("domain", Domain)
-def test_monomial_form_and_interpolation_agree_with_the_recurrence(domain):
+def test_the_monomial_form_agrees_with_the_recurrence(domain):
     basis = Basis(domain, 2, 6)
     nodes = nodes_for(basis)
     values = FloatMap(basis.polynomials(), 2)(nodes.points)
-    assert nodes.interpolate(values) == pytest.approx(np.eye(len(basis)), abs=1e-10)
+    assert values == pytest.approx(basis(nodes.points), abs=1e-10)
 
 
 @pytest.mark.parametrize("domain", Domain)

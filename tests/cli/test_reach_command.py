@@ -84,6 +84,22 @@ def test_an_interrupted_run_saves_beside_the_proof_before(command, monkeypatch):
     assert proof.stat().st_ino == before
 
 
+def test_files_of_an_earlier_run_are_kept_and_called_so(command):
+    proof = Path(command("reach line.toml --effort quick --json").json["proof"])
+    run = command("reach line.toml --time-limit 1e-9 --json")
+    assert (run.json["claim"], run.json["proof"]) == ("none", None) and proof.exists()
+    assert run.err.count("is from an earlier run") == 2
+
+
+def test_the_state_set_is_shown_where_a_claim_rests_on_it(command):
+    Path("line.toml").write_text(Path("line.toml").read_text().replace("state =", "# state ="))
+    report = command(f"{QUICK} --set a=2").json
+    ((lo, hi),) = report["chosen_state"]
+    assert report["claim"] == "while_inside" and lo < 0.5 and hi > 4
+    assert f"state set    {lo:g} <= x <= {hi:g}\n" in command("check", report["proof"]).out
+    assert "(chosen from simulation)" in command("reach line.toml --effort quick --no-picture").out
+
+
 def test_a_sweep_in_local_processes_and_its_resumption(command):
     line = "sweep line.toml --vary a=0.1:0.3:2 --effort quick --workers 2 --out grid"
     run = command(f"{line} --json")

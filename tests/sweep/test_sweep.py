@@ -1,4 +1,6 @@
 import csv
+import hashlib
+import json
 import os
 import signal
 import socket
@@ -50,6 +52,7 @@ def problem(tmp_path):
 
 def sweep(problem, vary, executor, folder="out", progress=lambda _: None, search=QUICK):
     store = Store(problem.parent / folder, make_cases(problem, vary, {}, search))
+    store.resume(lambda _: None)
     run_sweep(store, executor if callable(executor) else lambda: nullcontext(executor), progress)
     return store
 
@@ -86,6 +89,30 @@ def test_what_is_new_damaged_or_stale_is_done_again(problem):
     problem.write_text(PROBLEM.replace("0.5", "0.6"))
     sweep(problem, {"a": "0.1:0.1:1"}, edited := Serial())
     assert other_degree.solved == edited.solved == ["a=0.1"]
+
+
+def rewrite(store, number, **changes):
+    path = sorted((store.folder / "records").iterdir())[number]
+    record = json.loads(path.read_text())
+    record["sha256"] = changes.pop("sha256", record["sha256"])
+    path.write_text(json.dumps({**record, "report": record["report"] | changes}))
+
+
+def test_a_stored_verdict_counts_only_if_the_checker_bears_it_out(problem):
+    problem.write_text(PROBLEM + 'unsafe = { where = "0.29 <= x <= 0.31" }')
+    vary = {"a": "0.1:0.5:5"}
+    first = sweep(problem, vary, Serial())
+    assert [row["safety"] for row in first.rows()] == ["safe"] * 2 + ["unsafe"] * 3
+    proofs, orbit = [Path(row["proof"]) for row in first.rows()], first.rows()[4]["counterexample"]
+    proofs[0].write_bytes(proofs[1].read_bytes())
+    rewrite(first, 0, sha256=hashlib.sha256(proofs[1].read_bytes()).hexdigest())
+    rewrite(first, 1, bounds=[[0, 0.9]])
+    rewrite(first, 2, safety="safe", counterexample=None)
+    rewrite(first, 3, claim="none", bounds=None, counterexample=orbit)
+    rewrite(first, 4, claim="none", bounds=None)
+    again = sweep(problem, vary, redone := Serial())
+    assert redone.solved == ["a=0.1", "a=0.2", "a=0.3", "a=0.4"]
+    assert answers(again)[:4] == answers(first)[:4] and again.rows()[4]["safety"] == "unsafe"
 
 
 def test_a_broken_pool_is_replaced_but_not_for_ever(problem):
@@ -127,17 +154,29 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
             pass
 
 
-def test_a_dask_worker_killed_midway_loses_nothing(problem):
-    distributed = pytest.importorskip("distributed")
-    vary, killed = {"a": "0.1:0.45:8"}, []
-    with distributed.LocalCluster(
-        n_workers=2,
+def local_cluster(workers, folder):
+    return pytest.importorskip("distributed").LocalCluster(
+        n_workers=workers,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        local_directory=problem.parent / "dask",
-    ) as cluster:
+        local_directory=folder / "dask",
+    )
+
+
+def test_a_cluster_with_no_workers_gets_a_note(tmp_path):
+    with (
+        local_cluster(0, tmp_path) as cluster,
+        pytest.warns(UserWarning, match="no workers yet"),
+        dask_cluster(cluster.scheduler_address),
+    ):
+        pass
+
+
+def test_a_dask_worker_killed_midway_loses_nothing(problem):
+    vary, killed = {"a": "0.1:0.45:8"}, []
+    with local_cluster(2, problem.parent) as cluster:
 
         def kill_a_busy_worker(finished):
             busy = [w for w in list(cluster.scheduler.workers.values()) if w.processing]

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from flint import fmpq
 
-from ..algebra.floats import Array, Mask
-from ..algebra.frame import Frame
-from ..algebra.nodes import spread_points
-from ..systems.simulation import Indices
-from .model import Claim, Proof
-from .pieces import OrientedBox, Piece
+from .algebra.frame import Frame
+from .algebra.nodes import spread_points
+from .arrays import Array, Indices, Mask
+from .proof.model import Claim, Proof
+from .proof.pieces import OrientedBox, Piece
 
 FULL = 0.995
 """An enclosure with this share of the state set says nothing about orbits that are inside it."""
