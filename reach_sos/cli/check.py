@@ -6,7 +6,7 @@ from ..enclosure import load_enclosure
 from ..errors import InputError, InvalidProof
 from ..outputs import to_json
 from ..systems.messages import printable
-from .console import Exit
+from .console import Exit, tell
 from .inputs import read_system
 
 
@@ -20,6 +20,9 @@ def run(options: Namespace) -> Exit:
         report = {"valid": False, "claim": None, "safety": None, "reason": str(error)}
         print(to_json(report) if options.json else f"invalid proof: {printable(error)}")
         return Exit.REFUTED
+    except MemoryError:
+        tell("error: out of memory, so the proof is neither accepted nor rejected")
+        return Exit.LESS
     report = {"valid": True, "claim": enclosure.claim, "safety": enclosure.safety, "reason": None}
     print(to_json(report) if options.json else f"valid proof\n{enclosure}")
     return Exit.DONE

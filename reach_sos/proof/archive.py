@@ -44,7 +44,8 @@ def decode(data: bytes) -> Proof:
     try:
         document = json.loads(document_text)
     except (ValueError, RecursionError) as error:
-        raise InvalidProof(f"proof.json is not valid JSON: {error}") from None
+        cause = "it is nested too deep" if isinstance(error, RecursionError) else str(error)
+        raise InvalidProof(f"proof.json is not valid JSON: {cause.partition(';')[0]}") from None
     try:
         system = parse_system(system_text.decode("utf-8-sig"), "system.toml")
     except (InputError, UnicodeError) as error:

@@ -76,7 +76,7 @@ def from_document(document: Any, numbers: Array, system: System) -> Proof:
     version = _field(document, "format", int)
     if version != FORMAT:
         advice = "upgrade reach_sos" if version > FORMAT else "no release wrote it"
-        raise InvalidProof(f"the proof has format {version}, and this is format {FORMAT}: {advice}")
+        raise InvalidProof(f"the proof has format {version!s:.9}, not format {FORMAT}: {advice}")
     if (claim := _field(document, "claim", str)) not in list(Claim):
         raise InvalidProof(f"the claim {claim[:40]!r} is unknown")
     arrays = _Arrays(numbers)
@@ -170,7 +170,7 @@ def _rows(value: Any) -> tuple[tuple[Rational, ...], ...]:
 
 def _rational(value: Any) -> Rational:
     if not (match := _RATIONAL.fullmatch(_typed(value, str, "a number"))):
-        raise InvalidProof(f"{value[:40]!r} is not a fraction such as -3/8")
+        raise InvalidProof(f"{value[:40]!r} is not a fraction such as -3/8, of up to 1000 digits")
     return fmpq(int(match[1]), int(match[2] or 1))
 
 

@@ -26,6 +26,8 @@ def diagnose(
             notes.append("try a longer run")
         elif not survey.diverges:
             notes.append(_obstacle(survey))
+        elif not proof:
+            notes.append("for while_inside, try more effort or another state set")
         if not proof and failures:
             notes.append(f"what the search met: {'; '.join(dict.fromkeys(failures))}")
     if proof and proof.system.unsafe and not (proof.safe or findings.counterexample):

@@ -96,6 +96,7 @@ class Survey:
         return images
 
 
+@np.errstate(all="ignore")
 def survey_of(system: System, claim: Claim) -> Survey:
     """Simulate for twice as long, again and again, until the late orbits' hull stops changing."""
     steps, inside = 128, claim is Claim.WHILE_INSIDE
@@ -120,9 +121,8 @@ def survey_of(system: System, claim: Claim) -> Survey:
         early = np.array([np.nanmin(lower[: steps // 2], 0), np.nanmax(upper[: steps // 2], 0)]).T
         diverges |= bool((np.abs(early - hull).max(axis=1) > 0.3 * scale).any())
     ahead = np.fmax.accumulate(upper[::-1])[::-1] - np.fmin.accumulate(lower[::-1])[::-1]
-    with np.errstate(all="ignore"):
-        spreads, futures = (np.nan_to_num((w / scale).max(axis=1)) for w in (upper - lower, ahead))
-        moves = np.abs(np.diff(orbits.points[:, :64], axis=0) / scale).max(axis=2)
+    spreads, futures = (np.nan_to_num((w / scale).max(axis=1)) for w in (upper - lower, ahead))
+    moves = np.abs(np.diff(orbits.points[:, :64], axis=0) / scale).max(axis=2)
     exponents = np.zeros(0) if diverges else _exponents(system, orbits, scale)
     speed = float(np.nan_to_num(np.fmax.reduce(moves, axis=None)))
     return Survey(system, claim, steps, hull, scale, diverges, exponents, spreads, futures, speed)

@@ -30,13 +30,11 @@ class Factor:
         """L^-1 or L'^-1 times a matrix, for an L with L L' = M."""
         permuted = self.order is not None
         result = values[self.order] if permuted and not transpose else values.copy()
+        flip = int(transpose)
         if result.shape[1] == 1:
-            result = blas.dtrsv(self.upper, result[:, 0], trans=int(not transpose), overwrite_x=1)
-            result = result[:, None]
+            result = blas.dtrsv(self.upper, result[:, 0], trans=1 - flip, overwrite_x=1)[:, None]
         elif result.size:
-            result = blas.dtrsm(
-                1.0, self.upper, result.T, side=1, trans_a=int(transpose), overwrite_b=1
-            ).T
+            result = blas.dtrsm(1.0, self.upper, result.T, side=1, trans_a=flip, overwrite_b=1).T
         if permuted and transpose:
             result[self.order] = result.copy()
         return result

@@ -2,6 +2,8 @@
 
 import io
 import json
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -162,6 +164,72 @@ def test_a_damaged_archive_is_rejected(monkeypatch):
     monkeypatch.setattr(enclosure, "MAX_BYTES", 10)
     with pytest.raises(rs.InvalidProof, match="past the limit"):
         rs.load_enclosure(STORED)
+
+
+CAPPED = """
+import resource, sys
+import reach_sos.cli.check
+from reach_sos.cli import main
+
+resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
+resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
+assert {main(["check", path]) for path in sys.argv[1:]} == {1}
+"""
+
+
+def swollen(name, mebibytes, stated=None):
+    file = io.BytesIO(zipped({name: None}))
+    with zipfile.ZipFile(file, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as target:
+        with target.open(name, "w") as member:
+            member.writelines([bytes(2**20)] * mebibytes)
+        target.getinfo(name).file_size = stated or mebibytes * 2**20
+    return file.getvalue()
+
+
+def staying(n, level=1, boxes=(), evidence=()):
+    """The identity on a cube, with a first piece whose level has that many coefficients."""
+    names, axes = [f"x{k}" for k in range(n)], np.eye(n, dtype=int).astype(str).tolist()
+    pieces = [{"axes": axes, "sides": sides, "levels": []} for sides in boxes]
+    pieces = pieces or [
+        {"axes": axes, "sides": [["2", "3"]] * n, "levels": [{"start": 0, "shape": [level]}]}
+    ]
+    document = {"format": 1, "claim": "all_time", "safe": False, "hulls": {}, "pieces": pieces}
+    document["successors"] = {"initial 0": list(range(len(boxes)))}
+    document["evidence"] = {"initial 0: outside": evidence} if evidence else {}
+    system = f"variables = {names}\ndynamics = {names}\ninitial.box = {[[0, 1]] * n}"
+    return zipped({"system.toml": system, "proof.json": json.dumps(document)})
+
+
+def oversized():
+    corners = np.random.default_rng(0).integers(1, 499, (500, 6))
+    boxes = [[[f"{a}/1000", f"{a + 500}/1000"] for a in corner] for corner in corners]
+    product = [{"conditions": ["wall 0"] * 10**5, "start": 0, "shape": [1, 1]}]
+    return [
+        (swollen("numbers.npy", 513), "limit of 512 MiB"),
+        (swollen("proof.json", 65), "limit of 64 MiB"),
+        (swollen("proof.json", 65, stated=1000), "Bad CRC"),
+        (zipped({"proof.json": "[" * 10**6}), "nested too deep"),
+        (zipped({"proof.json": "1" * 10**6}), "1000000 digits"),
+        (edited(["format"], 10**4000), "upgrade"),
+        (edited(["bounds", 0, 0], "1" * 10**6), "up to 1000 digits"),
+        (edited(["pieces", 0, "levels", 0, "shape"], [10**12]), "side over 3000"),
+        (edited(["counterexample"], ORBIT), "over 100000 steps"),
+        (staying(1, level=3000), "degree 2999 in 1 variables"),
+        (staying(2, evidence=product), "degree 200000 in 2 variables"),
+        (staying(6, boxes=boxes), "over 20000 cells"),
+        (zipped({"system.toml": PROBLEM.read_text().replace("0.5*x", "x^10000")}), "exponent"),
+    ]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
+def test_past_a_limit_the_refusal_fits_in_capped_memory_and_time(tmp_path):
+    cases = {tmp_path / f"{k}.zip": case for k, case in enumerate(oversized())}
+    for path, (data, _) in cases.items():
+        path.write_bytes(data)
+    run = subprocess.run([sys.executable, "-c", CAPPED, *cases], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    for line, (_, words) in zip(run.stdout.splitlines(), cases.values(), strict=True):
+        assert words in line and len(line) < 250
 
 
 def paths(node, path=()):

@@ -64,7 +64,8 @@ def test_some_test_depends_on_it(name, text, tmp_path):
     files = [
         Path(__file__).with_name(f"test_{kind}.py") for kind in ("claims", "ranges", "archive")
     ]
-    command = [sys.executable, "-m", "pytest", "-xq", "-p", "no:cacheprovider", "-k", "not fuzzed"]
+    command = [sys.executable, "-m", "pytest", "-xq", "-p", "no:cacheprovider"]
+    command += ["-k", "not fuzzed and not capped"]
     environment = {**os.environ, "PYTHONPATH": str(tmp_path)}
     run = subprocess.run([*command, *files], cwd=tmp_path, env=environment, capture_output=True)
     assert run.returncode == 1 and b"1 failed" in run.stdout

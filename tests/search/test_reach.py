@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reach_sos as rs
-from reach_sos.search import plans
+from reach_sos.search import plans, survey
 from reach_sos.search.draft import Draft
 
 x, y, z, w = sp.symbols("x y z w")
@@ -88,9 +88,18 @@ def test_a_diverging_system_gets_while_inside_and_an_escape():
     assert holds_all_orbits(enclosure)
 
 
+@pytest.mark.filterwarnings("error")
+def test_orbits_that_overflow_both_ways_raise_no_warning():
+    system = rs.System([300 * x], rs.Box([x], [(-1, 1)]), rs.Box([x], [(-2, 2)]))
+    assert "run away" in rs.reach(system, effort="quick").reason
+    hull = survey.survey_of(rs.example("julia_fixed_point", {"c1": -0.83}), "all_time").hull
+    assert np.isfinite(hull).all()
+
+
 def test_filling_the_state_set_is_called_trivial_and_claims_nothing(tmp_path):
     enclosure = rs.reach(rs.System([2 * x], rs.Ball([x], radius=0.5), rs.Ball([x])), effort="quick")
     assert enclosure.claim == "none" and "trivial" in enclosure.reason
+    assert "another state set" in enclosure.reason
     assert enclosure.bounds is None and enclosure.contains([99]).all()
     assert "proved" not in str(enclosure)
     with pytest.raises(rs.InputError, match="no proof"):
