@@ -31,7 +31,10 @@ _FIRST_TILINGS = {
 """By dimension: numbers of cells, and how many scales they reach beyond the orbits."""
 _PADDING = 0.04
 _GAP = 4
-_SHRINKS = (0.4, 0.8, 4.0)
+_STEPS_AHEAD = 20
+_SECONDS_PER_COORDINATE = 5e-8
+_SNUG_VALUE = 1.5
+"""A tiling that is already snug is worth having even where its levels cut nothing off."""
 _MOST_CELLS = 600
 
 
@@ -67,17 +70,28 @@ def cells(front: Front, task: Task) -> Iterator[Draft]:
         yield draft
         inside = enclosed(draft.proof(), centers).reshape(reached.shape) | reached
         count = int(2.2 * count)
-        # The objective hardly rewards a v that is barely negative. Dropping the farthest parts
-        # from the tiling insists on it.
-        farthest = ndimage.distance_transform_edt(~reached, spacing)[inside].max()
+        # The objective hardly rewards a v that is barely negative. Dropping from the tiling what
+        # the enclosure's own orbits desert insists on it.
         room = round_about(inside, _PADDING)
-        domains = [room & round_about(reached, max(_PADDING / 2, s * farthest)) for s in _SHRINKS]
-        attempts = [(task, _tile(domain, count)) for domain in domains]
+        snug = room & round_about(_ahead(voxels, inside, reached, task), _PADDING / 4)
+        attempts = [(task, _tile(snug, count)), (task, _tile(room, count))]
         if (contested := inside & unsafe).any() and not (reached & unsafe).any():
             attempts.insert(0, (replace(task, avoid=True), _tile(room, count, contested)))
         for variant, regions in attempts:
             if found := _fit(front, variant, voxels, cloud, regions, alpha, tries=1):
                 break
+
+
+def _ahead(voxels: Voxels, inside: Mask, reached: Mask, task: Task) -> Mask:
+    """An estimate of an enclosure's image some steps on. With `reached`, it is invariant too."""
+    rng, centers = np.random.default_rng(0), voxels.centers()
+    for _ in range(_STEPS_AHEAD):
+        points = np.repeat(centers[inside.ravel()], 3, axis=0)
+        task.budget.spend(_SECONDS_PER_COORDINATE * points.size)
+        points += voxels.size * rng.uniform(-0.5, 0.5, points.shape)
+        images = ndimage.binary_closing(voxels.holding(task.survey.advance(points, rng)))
+        inside = reached | inside & images
+    return inside
 
 
 def _fit(
@@ -98,7 +112,7 @@ def _fit(
     if not draft.cover(front.entering, budget):
         return None
     fit = Fit(draft, numbers, front.entering, degree, cloud, budget, avoid=task.avoid)
-    if best := fit.best(alpha, tries):
+    if best := fit.best(alpha, tries) if tries > 1 else fit.solve(alpha, _SNUG_VALUE):
         fit.commit(best)
     return (draft, best.alpha) if best else None
 

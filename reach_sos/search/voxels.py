@@ -6,7 +6,7 @@ import numpy as np
 
 from ..algebra.exact import dyadic
 from ..algebra.sets import Interval
-from ..arrays import Array, Mask
+from ..arrays import Array, Indices, Mask
 from .boxes import outward
 from .budget import Budget
 from .survey import Survey
@@ -45,13 +45,24 @@ class Voxels:
         pairs = zip(self._lines, region, strict=True)
         return tuple((lo + s.start * size, lo + s.stop * size) for (lo, size), s in pairs)
 
-    def add(self, points: Array) -> tuple[Array, Array]:
-        """Record points. Returns those in the window, and one in each cell not met before."""
+    def _locate(self, points: Array) -> tuple[Array, Indices]:
+        """The points in the window, and the place of each one's voxel in `occupied.ravel()`."""
         places = (points - self.lower) / self.size
         within = ((places >= 0) & (places < len(self.occupied))).all(axis=1)
         if not within.all():
             points, places = points[within], places[within]
         keys = np.ravel_multi_index(tuple(places.astype(np.intp).T), self.occupied.shape)
+        return points, np.asarray(keys)
+
+    def holding(self, points: Array) -> Mask:
+        """Which voxels hold one of the points."""
+        mask = np.zeros_like(self.occupied)
+        mask.reshape(-1)[self._locate(points)[1]] = True
+        return mask
+
+    def add(self, points: Array) -> tuple[Array, Array]:
+        """Record points. Returns those in the window, and one in each cell not met before."""
+        points, keys = self._locate(points)
         flat = self.occupied.reshape(-1)
         unseen = np.flatnonzero(~flat[keys])
         fresh = points[unseen[np.unique(keys[unseen], return_index=True)[1]]]

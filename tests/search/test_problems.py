@@ -27,7 +27,7 @@ def solved(system, claim, **options):
         ("julia_fixed_point", "all_time", 0.045),
         ("julia_period_two", "all_time", 0.040),
         ("fitzhugh_nagumo", "all_time", 0.09),
-        ("cathala", "while_inside", 0.43),
+        ("cathala", "while_inside", 1.25 * 0.32),
         ("phytoplankton", "all_time", 0.008),
         ("quarter", "all_time", 0.70),
         ("half", "all_time", 1.0),
