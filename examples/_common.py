@@ -35,7 +35,7 @@ def save(figure, folder, name):
         ax.locator_params(axis="x", nbins=5)
     folder.mkdir(parents=True, exist_ok=True)
     scratch = folder / f".{name}.{os.getpid()}.png"
-    figure.savefig(scratch, dpi=100)
+    figure.savefig(scratch, dpi=100, bbox_inches="tight")
     print(f"wrote {scratch.replace(folder / f'{name}.png')}")
 
 

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from ..errors import InputError
 from ..systems.reader import parse_system
+from ..threads import one_thread
 from .cases import Case
 from .store import Store
 
@@ -52,6 +53,7 @@ def _collect(
         progress(store.finished)
 
 
+@one_thread()  # Also for the volume: idle BLAS threads spin on the other workers' cores.
 def _solve(case: Case) -> tuple[dict[str, Any], bytes | None]:
     """The report and the proof. They travel back as data: workers need no shared disk."""
     from ..search.reach import reach  # Late: only the workers need the solver.
