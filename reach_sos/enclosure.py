@@ -142,6 +142,7 @@ class Enclosure:
         from .plot import plot_set
 
         verdict = f"proved {self.claim}" if self._proof else "no enclosure"
+        verdict += f"; safety: {self.safety}" if self.safety else ""
         window, bounds = None, self.bounds
         if bounds is not None:
             state = self.system.state

@@ -179,7 +179,7 @@ def _orbits(ax: Any, view: View, orbits: Array, *, on_the_axis: bool) -> None:
         style = {"s": 9}
         if not on_the_axis:
             ax.set_ylabel("step")
-            ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+            ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     elif len(coordinates) == 3:
         style = {"s": 1.0, "depthshade": False}
     last = max(len(orbits) - 1, 1)

@@ -134,6 +134,7 @@ def test_a_counterexample_replays_in_exact_arithmetic(tmp_path):
     assert point >= Fraction(17, 10) and orbit["step"] == 3
     enclosure.save(tmp_path / "proof.zip")
     assert enclosure.safety == rs.load_enclosure(tmp_path / "proof.zip").safety == "unsafe"
+    assert enclosure.plot().get_title().endswith("safety: unsafe")
 
 
 def test_a_touch_is_unsafe_only_if_the_condition_allows_it():
