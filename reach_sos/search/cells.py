@@ -65,11 +65,12 @@ def cells(front: Front, task: Task) -> Iterator[Draft]:
             break
     else:
         raise GaveUp("no invariant set of cells was found")
-    while found and count < _MOST_CELLS:
+    while found:
         draft, alpha = found
         yield draft
+        if (count := int(2.2 * count)) > _MOST_CELLS:
+            return
         inside = enclosed(draft.proof(), centers).reshape(reached.shape) | reached
-        count = int(2.2 * count)
         # The objective hardly rewards a v that is barely negative. Dropping from the tiling what
         # the enclosure's own orbits desert insists on it.
         room = round_about(inside, _PADDING)
