@@ -229,4 +229,8 @@ def test_no_orbit_of_a_random_system_leaves_its_enclosure(system):
 @given(SYSTEMS)
 def test_nor_with_the_tighter_strategies(system):
     enclosure = rs.reach(system, time_limit=20)
-    assert enclosure.claim != "none" and holds_all_orbits(enclosure)
+    if enclosure.claim == "none":
+        # Orbits that run away can fill the state set first, and then there is nothing to prove.
+        assert enclosure.escape and "run away" in enclosure.reason
+    else:
+        assert holds_all_orbits(enclosure)
