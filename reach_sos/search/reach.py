@@ -50,8 +50,8 @@ def reach(
     Args:
         system: The system. If it has no state set, one is chosen from simulation.
         degree: The degree of the pieces' polynomials; by default it is chosen by cost.
-        effort: "quick" stops at the first proof; "normal" takes up to about two minutes to
-            tighten it, and "thorough" about seven.
+        effort: "quick" stops at the first proof; "normal" takes up to two or three minutes to
+            tighten it, and "thorough" about five.
         time_limit: Seconds after which the search stops. A check under way is finished.
         executor: Runs independent strategies side by side. The result is the same without one.
         progress: Called with a line of text at each stage.
