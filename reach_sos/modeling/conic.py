@@ -113,3 +113,5 @@ class Outcome:
     info: Mapping[str, Any] = field(default_factory=dict)
     duals: Mapping[Any, Any] = field(default_factory=dict)
     """The duals of the constraints that went to picos as they were."""
+    doubt: str = ""
+    """Why the status is lower than the solver's own figures would earn, for the user."""

@@ -11,7 +11,7 @@ from SumOfSquares import SOSProblem
 from ..algebra.exact import whole_number
 from ..errors import InputError
 from ..files import atomic_path
-from . import solving
+from . import routes, solving
 from .affine import Affine
 from .constraints import Membership, MomentConstraint, Structured, Support
 from .measure import Comparison, Measure, measure_of
@@ -154,7 +154,7 @@ class MomentSOSProblem(SOSProblem):
         """As in picos, after writing the primitives out as stock constraints."""
         if not self._is_structured:
             return super().prepared(steps, **options)
-        return solving.lower(self, self.options).problem.prepared(steps, **options)
+        return routes.lower(self, self.options).problem.prepared(steps, **options)
 
     def write_to_file(self, filename: str | os.PathLike[str], writer: str = "picos") -> None:
         """Export the problem. The suffix `.dat-s`, the default, gives the SDPA format.

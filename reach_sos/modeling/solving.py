@@ -1,30 +1,22 @@
-"""Choosing a route for a problem, and handing the outcome back as a picos solution."""
+"""A solve as picos users know it: its options, its solution and its complaints."""
 
 import time
 import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import cvxopt
 import numpy as np
 import picos
-from picos.constraints import AffineConstraint
-from picos.expressions import AffineExpression
 from picos.modeling import solution as states
 
 from ..errors import InputError
-from ..solver import interior
 from ..solver.program import Progress, Settings, Status
-from . import lowering, peers, standard
-from .affine import Affine, Variable
-from .conic import Linear, Outcome, Piece
+from . import routes
+from .conic import Outcome
 from .constraints import Structured
-from .scaling import solve_scaled
+from .routes import NATIVE
 
-NATIVE = "native"
-_FINEST_GAP = 1e-13
 Watch = Callable[[Progress], None]
 
 _STATES = {
@@ -52,84 +44,19 @@ def check_solver(name: Any) -> None:
         )
 
 
-def lower(problem: picos.Problem, options: Any) -> lowering.Lowered:
-    """The problem with stock picos constraints only."""
-    constraints = list(problem.constraints.values())
-    pieces = [piece for c in constraints if isinstance(c, Structured) for piece in c._pieces]
-    others = [c for c in constraints if not isinstance(c, Structured)]
-    return lowering.lower(pieces, others, problem.objective, options)
-
-
 def solve(problem: picos.Problem, options: Any, native: bool, watch: Watch | None) -> Any:
     """Solve, apply the solution and raise as `picos.Problem.solve` does."""
     start = time.perf_counter()
-    variables = list(problem.variables.values())
-    pieces = {c: _pieces_of(c) for c in problem.constraints.values()}
-    flat = [piece for own in pieces.values() for piece in own]
-    obstacle = _obstacle(problem, flat)
-    if obstacle and native:
-        raise InputError(f"the native solver does not take {obstacle}: leave the solver to picos")
-    if obstacle:
-        pieces = {c: own for c, own in pieces.items() if isinstance(c, Structured)}
-        outcome = lowering.solve(lower(problem, options), variables)
-    else:
-        flat += [piece for variable in variables for piece in _bounds_of(variable)]
-        outcome = _solve_standard(problem, flat, options, watch)
+    try:
+        outcome, pieces = routes.solve(problem, options, native, _settings(options, watch))
+    except _OutOfTime:
+        outcome = Outcome(Status.FAILED, f"{NATIVE}, stopped after {options.timelimit} s,")
+        pieces = {}
     solution = _solution(problem, outcome, pieces, options, time.perf_counter() - start)
     if options.apply_solution:
         solution.apply()
     _complain(outcome, options)
     return solution
-
-
-def _pieces_of(constraint: Any) -> tuple[Piece, ...]:
-    if isinstance(constraint, Structured):
-        return constraint._pieces
-    if isinstance(constraint, AffineConstraint):
-        return (Linear(Affine.of(constraint.ge0), constraint.is_equality()),)
-    return ()
-
-
-def _bounds_of(variable: Variable) -> Iterator[Piece]:
-    for sign, bounds in zip((1, -1), variable.bound_dicts, strict=True):
-        if bounds:
-            entries = np.equal.outer(list(bounds), range(variable.dim)).astype(float)
-            rows = Affine(-np.array(list(bounds.values())), {variable: entries})
-            yield Linear(rows.scaled(sign), equality=False)
-
-
-def _obstacle(problem: picos.Problem, pieces: list[Piece]) -> str | None:
-    """What keeps the problem out of the standard form, if anything does."""
-    for constraint in problem.constraints.values():
-        if not isinstance(constraint, Structured | AffineConstraint):
-            return f"the constraint {constraint}"
-    if not isinstance(problem.no.function, AffineExpression):
-        return "an objective that is not affine"
-    if not problem.continuous:
-        return "integer variables"
-    return None if standard.fits(pieces) else "memberships and measures in one problem"
-
-
-def _solve_standard(
-    problem: picos.Problem, pieces: list[Piece], options: Any, watch: Watch | None
-) -> Outcome:
-    direction, function = problem.no
-    cost = Affine.of(function).scaled(1 if direction == "min" else -1)
-    if options.solver or options.ad_hoc_solver:
-        name = options.solver or options.ad_hoc_solver.__name__
-        solver = partial(solve_scaled, solver=partial(peers.solve, options=options))
-    else:
-        name, settings = NATIVE, _settings(options, watch)
-        solver = partial(
-            solve_scaled,
-            solver=partial(interior.solve, settings=settings),
-            finer=partial(interior.solve, settings=replace(settings, gap=_FINEST_GAP)),
-        )
-    variables = list(problem.variables.values())
-    try:
-        return standard.solve(cost, pieces, variables, solver, name)
-    except _OutOfTime:
-        return Outcome(Status.FAILED, f"{name}, stopped after {options.timelimit} s,")
 
 
 def _settings(options: Any, watch: Watch | None) -> Settings:
@@ -203,6 +130,7 @@ def _complain(outcome: Outcome, options: Any) -> None:
         Status.FAILED: "failed: it found no feasible point, and no evidence that there is none",
     }.get(status, f"found the problem {status.value}")
     message = f"solver {outcome.solver} {verdict}{f' ({quality})' if quality else ''}"
+    message += f": {outcome.doubt}" if outcome.doubt else ""
     if status is not Status.FEASIBLE or options.duals:
         raise picos.SolutionFailure(3 if options.primals else 4, message)
     warnings.warn(message, stacklevel=4)
