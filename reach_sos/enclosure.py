@@ -1,8 +1,11 @@
 """The answer: a checked enclosure, with what simulation adds to it."""
 
 import html
+import math
+import numbers
 import os
 import stat
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,24 +13,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from . import report
 from .algebra.exact import dyadic
 from .algebra.floats import as_points
+from .algebra.sets import Box, Ellipsoid
 from .arrays import Array, Mask
 from .errors import InputError, InvalidProof
 from .files import atomic_path, user_path
+from .membership import enclosed
 from .proof.archive import MAX_BYTES
 from .proof.checker import check
+from .proof.counterexample import confirm
 from .proof.model import Claim, Counterexample, Proof, Safety
-from .report import Findings, Rows, closing_rows, proof_rows, state_rows, verdict_rows
+from .report import Findings
 from .systems.simulation import Orbit
 from .systems.system import System, require_system
-from .systems.writer import same_system
-from .volume import Volume, enclosed, volume_of
+from .volume import SAMPLES, Volume, plain, volume_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SAMPLES = 200_000
 _FLOAT_MAX = dyadic(1e308)
 
 
@@ -96,23 +101,25 @@ class Enclosure:
 
     @cached_property
     def _volume(self) -> Volume | None:
-        return volume_of(self._proof, _SAMPLES) if self._proof else None
+        return self._findings.volume or volume_of(self._proof, SAMPLES) if self._proof else None
 
     @property
     def volume(self) -> float | None:
-        """A Monte Carlo estimate of the enclosure's volume."""
-        return self._volume.total if self._volume else None
+        """A Monte Carlo estimate of the enclosure's volume. One too small for a float is 5e-324."""
+        return plain(self._volume.log) if self._volume else None
 
     @property
     def volume_error(self) -> float | None:
         """The standard error of `volume`."""
-        return self._volume.error if self._volume else None
+        if (estimate := self._volume) is None:
+            return None
+        return estimate.error and plain(estimate.log + math.log(estimate.error))
 
     @property
     def fraction(self) -> float | None:
         """An estimate of the share of the state set that the enclosure fills."""
-        state = self.system.state
-        return self._volume.in_state / state.volume if self._volume and state else None
+        state, estimate = self.system.state, self._volume
+        return plain(estimate.log_in_state - state._log_volume) if estimate and state else None
 
     @property
     def simulated_volume(self) -> float | None:
@@ -131,13 +138,16 @@ class Enclosure:
         with atomic_path(path) as scratch:
             scratch.write_bytes(self._data)
 
-    def plot(self, ax: "Axes | None" = None, *, variables: Any = None, at: Any = None) -> "Axes":
+    def plot(
+        self, ax: "Axes | None" = None, *, variables: Any = None, at: Any = None, **options: Any
+    ) -> "Axes":
         """Draw the set in grey under simulated orbits, and return the axes.
 
         Args:
             ax: Where to draw; by default, on a new figure.
             variables: One to three variables to show. The others are projected out.
             at: A dict of values for the other variables, for a slice in place of a projection.
+            **options: Those of `reach_sos.plot.plot_set`, such as `title`, `window` or `steps`.
         """
         from .plot import plot_set
 
@@ -153,17 +163,14 @@ class Enclosure:
             widths = np.ptp(bounds, axis=1)
             if (widths > 0).all() and (widths < 0.4 * np.ptp(window, axis=1)).all():
                 window = bounds + np.outer(widths, [-0.1, 0.1])
-        return plot_set(
-            self.system,
-            self.contains,
-            ax=ax,
-            title=f"{self.system.name}: {verdict}",
-            window=window,
-            samples=self._volume.points if self._volume else None,
-            variables=variables,
-            at=at,
-            while_inside=self.claim is not Claim.ALL_TIME and self.system.state is not None,
-        )
+        defaults = {
+            "title": f"{self.system.name}: {verdict}",
+            "window": window,
+            "samples": self._volume.points if self._volume else None,
+            "while_inside": self.claim is not Claim.ALL_TIME and self.system.state is not None,
+        }
+        chosen = {**defaults, **options, "ax": ax, "variables": variables, "at": at}
+        return plot_set(self.system, self.contains, **chosen)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data, for JSON."""
@@ -188,17 +195,34 @@ class Enclosure:
             "safety": self.safety and self.safety.value,
             "bounds": None if bounds is None else bounds.tolist(),
             "counterexample": self.counterexample and self.counterexample.to_dict(),
+            **self._premise(),
         }
 
-    def _rows(self) -> Rows:
-        rows = verdict_rows(self.system, self.claim, self.safety, self.counterexample)
-        rows += state_rows(self.system.state, self.claim, self._findings)
+    def _premise(self) -> dict[str, Any]:
+        """The state set that the claim rests on, if it rests on one."""
+        state = self._state if self.claim is Claim.WHILE_INSIDE else None
+        return {"state": report.exact_state(state)} if state else {}
+
+    @property
+    def _state(self) -> Box | Ellipsoid | None:
+        """The state set as the checker saw it."""
+        return (self._proof.system if self._proof else self.system).state
+
+    def _rows(self) -> Iterator[tuple[str, str]]:
+        """The verdict comes before any work on the estimates."""
+        yield from report.verdict_rows(self.system, self.claim, self.safety, self.counterexample)
+        yield from report.state_rows(self._state, self.claim, self._findings)
+        if self._proof:
+            yield from report.bound_rows(self._proof, self._findings.simulated_bounds)
         if self._proof and self._volume:
-            rows += proof_rows(self._proof, self._volume, self._findings)
-        return rows + closing_rows(self._findings)
+            yield from report.estimate_rows(self._proof, self._volume, self._findings)
+        yield from report.closing_rows(self._findings)
+
+    def _lines(self) -> Iterator[str]:
+        return (f"{label:<12} {text}" for label, text in self._rows())
 
     def __str__(self) -> str:
-        return "\n".join(f"{label:<12} {text}" for label, text in self._rows())
+        return "\n".join(self._lines())
 
     def __repr__(self) -> str:
         safety = f", {self.safety}" if self.safety else ""
@@ -210,8 +234,24 @@ class Enclosure:
         return f"<table>{''.join(rows)}</table>"
 
 
+def proved(data: bytes, system: System, findings: Findings) -> Enclosure:
+    """The enclosure in the bytes of a proof about `system`. Else InvalidProof."""
+    return Enclosure(system, check(data, system=system), data, findings)
+
+
+def unproved(system: System, findings: Findings) -> Enclosure:
+    """The answer without an enclosure. InvalidProof unless its counterexample, if any, holds."""
+    if findings.counterexample:
+        confirm(system, findings.counterexample)
+    return Enclosure(system, None, b"", findings)
+
+
 def load_enclosure(
-    path: str | os.PathLike[str], system: System | None = None, *, executor: Executor | None = None
+    path: str | os.PathLike[str],
+    system: System | None = None,
+    *,
+    executor: Executor | None = None,
+    work_limit: float = 1,
 ) -> Enclosure:
     """Read a proof file and check it.
 
@@ -219,12 +259,15 @@ def load_enclosure(
         path: The file.
         system: If given, the proof must be about this system, however it is spelt.
         executor: Checks the obligations side by side.
+        work_limit: A factor for the bound on the checker's work and memory; `math.inf` lifts it.
 
     Raises:
-        InvalidProof: With the reason, unless all that the file claims holds.
+        InvalidProof: With the reason, unless all that the file claims is shown to hold.
     """
     if system is not None:
         require_system(system)
+    if not (isinstance(work_limit, numbers.Real) and work_limit > 0):
+        raise InputError(f"the work limit must be a positive number, not {work_limit!r}")
     try:
         status = (file := user_path(path)).stat()
         if not stat.S_ISREG(status.st_mode):
@@ -234,10 +277,5 @@ def load_enclosure(
         data = file.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: can't read the proof: {error.strerror}") from None
-    proof = check(data, executor)
-    if system is not None:
-        # A system with no state set leaves that choice to the proof.
-        stated = proof.system if system.state else proof.system._with_state(None)
-        if not same_system(stated, system):
-            raise InvalidProof("the proof is about another system than the one given")
+    proof = check(data, executor, system=system, work_limit=float(work_limit))
     return Enclosure(proof.system, proof, data)

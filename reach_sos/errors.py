@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class InvalidProof(InputError):
     """A proof is malformed or does not establish its claim. The message is the reason."""
+
+
+class PastTheLimit(InvalidProof):
+    """Checking a proof would take more work or memory than was allowed. It may still be true."""

@@ -1,7 +1,9 @@
 """An enclosure in words, with what is proved kept apart from what is estimated."""
 
+import math
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import Any
 
 from .algebra.exact import Rational
 from .algebra.sets import Box, Ellipsoid
@@ -9,7 +11,8 @@ from .arrays import Array
 from .proof.model import Claim, Counterexample, Proof
 from .systems.simulation import Orbit
 from .systems.system import System
-from .volume import FULL, Volume
+from .systems.writer import format_number, format_shape
+from .volume import FULL, Volume, in_digits, plain
 
 Rows = list[tuple[str, str]]
 _MEANINGS = {
@@ -32,6 +35,7 @@ class Findings:
     interrupted: bool = False
     seconds: float = 0.0
     chose_state: bool = False
+    volume: Volume | None = None
 
 
 def verdict_rows(
@@ -45,20 +49,28 @@ def verdict_rows(
 
 
 def state_rows(state: Box | Ellipsoid | None, claim: Claim, findings: Findings) -> Rows:
-    """The state set, where the claim rests on it or the user has not seen it."""
+    """The state set, exactly, where the claim rests on it or the user has not seen it."""
     if state is None or not (findings.chose_state or claim is Claim.WHILE_INSIDE):
         return []
-    text = repr(state)
     if isinstance(state, Box):
-        sides = zip(state.variables, state.bounds, strict=True)
-        text = ", ".join(f"{lo:.15g} <= {x} <= {hi:.15g}" for x, (lo, hi) in sides)
+        sides = zip(state.variables, exact_state(state)["box"], strict=True)
+        text = ", ".join(f"{lo} <= {x} <= {hi}" for x, (lo, hi) in sides)
+    else:
+        text = " ".join(format_shape(state).split())
     return [("state set", text + "   (chosen from simulation)" * findings.chose_state)]
 
 
-def proof_rows(proof: Proof, volume: Volume, findings: Findings) -> Rows:
+def exact_state(state: Box | Ellipsoid) -> dict[str, Any]:
+    """A state set as plain data, with each number as exact text."""
+    if isinstance(state, Box):
+        return {"box": [list(map(format_number, side)) for side in state._hull]}
+    matrix = [list(map(format_number, row)) for row in state._matrix]
+    return {"ellipsoid": {"center": list(map(format_number, state._center)), "matrix": matrix}}
+
+
+def estimate_rows(proof: Proof, volume: Volume, findings: Findings) -> Rows:
     how = f" ({findings.strategy})" if findings.strategy else ""
     return [
-        *_bound_rows(proof, findings.simulated_bounds),
         *_volume_rows(proof, volume, findings.simulated_volume),
         ("pieces", f"{len(proof.pieces)}{how}, and the initial set"),
     ]
@@ -69,7 +81,7 @@ def closing_rows(findings: Findings) -> Rows:
     return [(name, text) for name, text in (("escape", escape), ("note", findings.reason)) if text]
 
 
-def _bound_rows(proof: Proof, seen: Array | None) -> Rows:
+def bound_rows(proof: Proof, seen: Array | None) -> Rows:
     rows = []
     for k, (lo, hi) in enumerate(proof.bounds or ()):
         text = f"{_decimal(lo, ROUND_FLOOR)} <= {proof.system.variables[k]}"
@@ -81,18 +93,22 @@ def _bound_rows(proof: Proof, seen: Array | None) -> Rows:
 
 
 def _volume_rows(proof: Proof, volume: Volume, truth: float | None) -> Rows:
-    text = f"{volume.total:.4g} +/- {float(f'{volume.error:.1g}'):g} (estimate)"
+    if volume.error >= 1:
+        return [("volume", f"up to {in_digits(volume.log, 2)} (too thin to estimate by sampling)")]
+    error = volume.log + math.log(volume.error) if volume.error else -math.inf
+    text = f"{in_digits(volume.log, 4)} +/- {in_digits(error, 1)} (estimate)"
     if state := proof.system.state:
-        fraction = volume.in_state / state.volume
-        text += f", {100 * fraction:.3g}% of the state set"
-        text += ": trivial" * (proof.claim is Claim.WHILE_INSIDE and fraction >= FULL)
+        share = volume.log_in_state - state._log_volume
+        text += f", {in_digits(share + math.log(100), 3)}% of the state set"
+        text += ": trivial" * (proof.claim is Claim.WHILE_INSIDE and plain(share) >= FULL)
     if truth is None:
         return [("volume", text)]
     comparison = f"about {truth:.3g} in the state set (simulated)"
-    if truth and volume.in_state < 1.01 * truth:  # The simulated volume can be a little too large.
+    ratio = truth and plain(volume.log_in_state - math.log(truth))
+    if truth and ratio < 1.01:  # The simulated volume can be a little too large.
         comparison += ", so the enclosure is as tight as simulation can tell"
     elif truth:
-        comparison += f", so the enclosure is {volume.in_state / truth:.3g} times it"
+        comparison += f", so the enclosure is {ratio:.3g} times it"
     return [("volume", text), ("true volume", comparison)]
 
 

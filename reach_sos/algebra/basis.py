@@ -4,14 +4,18 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import Enum
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array
+from ..meter import announce
 from .exact import Poly, dyadic, ring
+from .floats import Products
+
+_ENTRIES_AT_ONCE = 2**22
 
 
 @cache
@@ -28,6 +32,11 @@ def exponents(dimension: int, degree: int) -> NDArray[np.int_]:
     table = np.array([row for total in range(degree + 1) for row in summing_to(total, dimension)])
     table.flags.writeable = False
     return table
+
+
+@lru_cache(maxsize=64)
+def _products_of(dimension: int, degree: int) -> Products:
+    return Products(exponents(dimension, degree))
 
 
 def even_above(degree: int) -> int:
@@ -67,7 +76,17 @@ class Basis:
 
     def __call__(self, local: Array) -> Array:
         """The values at (N, n) points, with shape (N, len(self))."""
-        return np.ascontiguousarray(self._products(local.T, np.ones(len(local)), float).T)
+        products = _products_of(self.dimension, self.degree)
+        announce(lambda: products.work(len(local), 1))
+        if self.domain is Domain.BALL:
+            return np.ascontiguousarray(self._recurrences(local.T, np.ones(len(local)), float).T)
+        table = np.array(self._chebyshev(local.T, np.ones(local.T.shape)))
+        return np.ascontiguousarray(products(table).T)
+
+    def series(self, coefficients: Array, local: Array) -> Array:
+        """The values of one polynomial, in memory that does not grow with the number of points."""
+        parts = np.array_split(local, 1 + len(local) * len(self) // _ENTRIES_AT_ONCE)
+        return np.concatenate([self(part) @ coefficients for part in parts])
 
     def polynomials(self) -> tuple[Poly, ...]:
         """The basis in monomials: exact on the cube, with rounded recurrences on the ball."""
@@ -80,17 +99,20 @@ class Basis:
         line = np.array([0 if k % 2 else 2 / (1 - k * k) for k in range(self.degree + 1)])
         return np.prod(line[exponents(self.dimension, self.degree)], axis=1)
 
-    def _products(self, axes: Any, one: Any, cast: Callable[[float], Any]) -> Any:
+    def _chebyshev(self, z: Any, one: Any) -> list[Any]:
+        table = [one, z]
+        while len(table) <= self.degree:
+            table.append(2 * z * table[-1] - table[-2])
+        return table
+
+    def _recurrences(self, axes: Any, one: Any, cast: Callable[[float], Any]) -> Any:
         """Run the recurrences on rows of floats or of polynomials; `cast` makes a scalar."""
         powers = exponents(self.dimension, self.degree)
         result = np.repeat(one[None], len(powers), axis=0)
         room = one
         for axis, z in enumerate(axes):
             if self.domain is Domain.CUBE:
-                table = [one, z]
-                while len(table) <= self.degree:
-                    table.append(2 * z * table[-1] - table[-2])
-                result *= np.array(table)[powers[:, axis]]
+                result *= np.array(self._chebyshev(z, one))[powers[:, axis]]
                 continue
             later = powers[:, axis + 1 :].sum(axis=1)
             base = (self.dimension - axis) / 2
@@ -125,4 +147,4 @@ def _polynomials(basis: Basis) -> tuple[Poly, ...]:
     rows = np.empty((basis.dimension + 1, 1), dtype=object)
     for row, poly in zip(rows, (space.constant(1), *space.gens()), strict=True):
         row[0] = poly
-    return tuple(basis._products(rows[1:], rows[0], dyadic)[:, 0])
+    return tuple(basis._recurrences(rows[1:], rows[0], dyadic)[:, 0])

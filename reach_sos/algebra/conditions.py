@@ -7,11 +7,16 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from flint import fmpq
 
 from ..arrays import Array, Mask
 from ..errors import InputError
-from .exact import Packed, Poly, as_list, from_sympy, pack, to_sympy, unpack
+from .assumptions import ADVICE, unmet
+from .exact import Packed, Poly, Rational, as_list, exponent_of, from_sympy, pack, to_sympy, unpack
 from .floats import ROUNDING, FloatMap
+
+_EXTREME = 300
+"""A binary exponent past which a polynomial's values, or their squares, may not fit a float."""
 
 
 class Relation(Enum):
@@ -43,18 +48,28 @@ def _unpack_condition(packed: Packed, relation: Relation) -> Condition:
 
 
 def conditions_of(
-    given: Any, variables: Sequence[sp.Symbol], what: str = "condition"
+    given: Any,
+    variables: Sequence[sp.Symbol],
+    what: str = "condition",
+    box: Sequence[tuple[Rational, Rational]] | None = None,
 ) -> tuple[Condition, ...]:
-    """One or several sympy relations as conditions. A bare polynomial g means g >= 0."""
+    """One or several sympy relations as conditions. A bare polynomial g means g >= 0.
+
+    With a `box`, they need to be right only inside it.
+    """
     found: list[Condition] = []
     for number, item in enumerate(as_list(given), 1):
         place = f"{what} {number}"
         if isinstance(item, Condition):
             found.append(item)
         elif isinstance(item, sp.And):
-            found += conditions_of(item.args, variables, f"{place}, part")
+            found += conditions_of(item.args, variables, f"{place}, part", box)
         elif isinstance(item, bool):
             raise InputError(f"{place} is the Python value {item}; write a == b as sympy.Eq(a, b)")
+        elif (item is sp.true or item is sp.false) and (doubtful := unmet(variables, box)):
+            names = ", ".join(map(str, doubtful))
+            cause = f"sympy made it {item}, perhaps from its assumptions on {names}"
+            raise InputError(f"{place} is lost: {cause}; {ADVICE}")
         elif item is sp.false:
             raise InputError(f"{place} never holds, so the set is empty")
         elif isinstance(item, sp.Rel) and item.rel_op != "!=":
@@ -68,11 +83,17 @@ def conditions_of(
     return tuple(found)
 
 
+def _in_range(poly: Poly) -> Poly:
+    """A positive multiple whose coefficients floats can hold: in most cases, `poly` itself."""
+    exponent = max(map(exponent_of, filter(None, poly.coeffs())), default=0)
+    return poly if abs(exponent) < _EXTREME else poly / fmpq(2) ** exponent
+
+
 class FloatConditions:
     """The closure of some conditions, tested in floating point."""
 
     def __init__(self, conditions: Sequence[Condition], dimension: int) -> None:
-        self.values = FloatMap([c.poly for c in conditions], dimension)
+        self.values = FloatMap([_in_range(c.poly) for c in conditions], dimension)
         self.equalities = np.array([c.is_equality for c in conditions], dtype=bool)
 
     def violation(self, points: Array) -> Array:

@@ -3,23 +3,27 @@
 import math
 import numbers
 import warnings
-from collections.abc import Sequence
-from decimal import Decimal
+from collections.abc import Iterable, Sequence
+from decimal import Context, Decimal
 from fractions import Fraction
 from functools import cache
 from typing import Any, SupportsFloat, TypeAlias
 
 import numpy as np
 import sympy as sp
-from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx
 
 from ..errors import InputError
+from ..meter import announce
+from . import sizes
 
 Rational: TypeAlias = fmpq
 Poly: TypeAlias = fmpq_mpoly
 """A polynomial with rational coefficients. Its variables have positions, not names."""
 
 _MAX_DECIMAL_EXPONENT = 400
+_GUARD_DIGITS = 3
+"""A Float that comes this close to using all its digits has probably been rounded."""
 _MAX_EXPANSION = 10**9
 """Terms times degree, which is about the bits that an expanded polynomial takes."""
 
@@ -37,7 +41,36 @@ def degree_of(*polys: Poly) -> int:
 
 def compose(poly: Poly, inner: Sequence[Poly]) -> Poly:
     """The polynomial `poly(inner[0], inner[1], ...)`, in the variables of `inner`."""
+    announce(lambda: sizes.composing(poly, inner))
     return poly.compose(*inner, ctx=inner[0].context())
+
+
+def product(left: Poly, right: Poly) -> Poly:
+    announce(lambda: sizes.product(left, right))
+    return left * right
+
+
+def combination(factors: Sequence[Rational], polys: Sequence[Poly]) -> Poly:
+    """The sum of each factor times its polynomial. There must be at least one."""
+    pairs = [(a, p) for a, p in zip(factors, polys, strict=True) if a]
+    announce(lambda: sizes.combining([p for _, p in pairs], [a for a, _ in pairs]))
+    return sum((a * p for a, p in pairs), polys[0].context().constant(0))
+
+
+def inverse(rows: Sequence[Sequence[Rational]]) -> list[list[Rational]]:
+    """Raises ZeroDivisionError if the matrix is singular."""
+    announce(lambda: sizes.inverting(rows))
+    return list(fmpq_mat(list(map(list, rows))).inv().tolist())
+
+
+def log_of(value: Rational) -> float:
+    """The logarithm of a positive number, however far it is outside the range of floats."""
+    return math.log(int(value.p)) - math.log(int(value.q))
+
+
+def exponent_of(value: Rational) -> int:
+    """The binary logarithm of a number's size, to within 1."""
+    return int(value.p.bit_length() - value.q.bit_length())
 
 
 def dyadic(value: SupportsFloat) -> Rational:
@@ -48,7 +81,8 @@ def dyadic(value: SupportsFloat) -> Rational:
 def rational(value: Any, what: str = "a number", *, warn: bool = True) -> Rational:
     """The number that a user means by `value`: the float 0.1 and the text "0.1" are 1/10.
 
-    An irrational sympy number is rounded to a float, with a warning unless `warn` is off.
+    A sympy Float keeps all its digits. An irrational sympy number is rounded to a double, with a
+    warning unless `warn` is off.
     """
     if isinstance(value, fmpq):
         return value
@@ -58,8 +92,13 @@ def rational(value: Any, what: str = "a number", *, warn: bool = True) -> Ration
         return fmpq(int(value.p), int(value.q))
     if isinstance(value, numbers.Rational):
         return fmpq(int(value.numerator), int(value.denominator))
-    if isinstance(value, sp.Expr) and value.is_number and value.is_real:
-        if warn and not value.has(sp.Float):
+    if isinstance(value, sp.Float):
+        value = _shown(value)
+    elif isinstance(value, sp.Expr) and value.is_number and value.is_real:
+        decimals = {f: sympy_number(rational(f, what)) for f in value.atoms(sp.Float)}
+        if (folded := value.xreplace(decimals).doit()).is_Rational:
+            return rational(folded)
+        if warn:
             warnings.warn(f"{what}: {value} is taken as {float(value)!r}", stacklevel=2)
         value = float(value)
     if isinstance(value, float | np.floating | Decimal | str):
@@ -72,6 +111,37 @@ def rational(value: Any, what: str = "a number", *, warn: bool = True) -> Ration
     raise InputError(f"{what} must be a finite real number, not {str(value)[:60]!r}")
 
 
+def _shown(value: sp.Float) -> str:
+    """A Float's decimal: the shortest one if it is a double, else with all its digits."""
+    double = float(value)
+    is_double = value._prec <= 53 and math.isfinite(double) and (value - double).is_zero
+    return repr(double) if is_double else str(value)
+
+
+def significant_digits(value: Rational) -> int:
+    """The digits of a decimal, without its leading and trailing zeros; at most 40."""
+    context = Context(prec=40)
+    return len(context.divide(int(value.p), int(value.q)).normalize(context).as_tuple().digits)
+
+
+def note_rounding(expressions: Iterable[Any], what: str) -> None:
+    """Warn once if a Float looks rounded: sympy does its arithmetic before we see a formula."""
+    formulas = (e.as_expr() if isinstance(e, sp.Poly) else e for e in expressions)
+    floats = set().union(*(e.atoms(sp.Float) for e in formulas if isinstance(e, sp.Basic)))
+    rounded = sorted(
+        _shown(abs(f))
+        for f in floats
+        if significant_digits(rational(f, what)) > min(max(f._prec, 53) * 0.3, 40) - _GUARD_DIGITS
+    )
+    if rounded:
+        others = f" (and {len(rounded) - 1} more like it)" if len(rounded) > 1 else ""
+        warnings.warn(
+            f"{what}: {rounded[0]}{others} looks rounded, and is read as exactly that decimal; "
+            "with sympy.Rational, sympy's arithmetic is exact",
+            stacklevel=4,
+        )
+
+
 def _decimal(text: str) -> Fraction:
     number = Decimal(text)
     if not number.is_finite() or abs(number.adjusted()) > _MAX_DECIMAL_EXPONENT:
@@ -79,12 +149,12 @@ def _decimal(text: str) -> Fraction:
     return Fraction(number)
 
 
-def rationals(values: Any, length: int, what: str) -> tuple[Rational, ...]:
+def rationals(values: Any, length: int, what: str, *, warn: bool = True) -> tuple[Rational, ...]:
     """A list, array or matrix of `length` numbers, exactly. One number may stand alone."""
     entries = (values if type(values) is np.ndarray else np.array(values, dtype=object)).ravel()
     if len(entries) != length:
         raise InputError(f"{what} must have {length} numbers, not {len(entries)}")
-    return tuple(rational(entry, what) for entry in entries)
+    return tuple(rational(entry, what, warn=warn) for entry in entries)
 
 
 def whole_number(value: Any, what: str, *, even: bool = False) -> int:
@@ -163,11 +233,11 @@ def from_sympy(
         if node.is_Add:
             return sum(map(convert, node.args), space.constant(0))
         if node.is_Mul:
-            product = space.constant(1)
+            result = space.constant(1)
             for factor in map(convert, node.args):
-                check_size(len(product) * len(factor), degree_of(product) + degree_of(factor))
-                product *= factor
-            return product
+                check_size(len(result) * len(factor), degree_of(result) + degree_of(factor))
+                result *= factor
+            return result
         if node.is_Pow and node.exp.is_Number and node.exp >= 0 and (node.exp % 1).is_zero:
             base, power = convert(node.base), int(node.exp)
             check_size(math.comb(max(len(base), 1) - 1 + power, power), degree_of(base) * power)

@@ -1,17 +1,29 @@
 """Floating-point evaluation of exact polynomials at many points."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..errors import InputError
+from ..meter import Work, announce
 from .exact import Poly
 
 ROUNDING = 1e-12
 """How far below zero a value may be, relative to its terms' sizes, and still count as zero."""
+
+
+def spacing(sizes: Array) -> Array:
+    """A few times the gap between floats of these sizes, which near zero stops shrinking."""
+    return np.asarray(8 * np.finfo(float).eps * sizes + 8 * np.finfo(float).smallest_subnormal)
+
+
+def normalized(values: Array) -> Array:
+    """`values` times the power of two that brings the largest just under 1."""
+    return np.ldexp(values, -np.frexp(np.abs(values).max(initial=0))[1])
 
 
 def as_points(points: Any, dimension: int) -> Array:
@@ -31,6 +43,33 @@ def as_points(points: Any, dimension: int) -> Array:
     return array
 
 
+class Products:
+    """For each row e of exponents, the product of table[e_k, k] over the axes k.
+
+    The table's row 0 is all ones, so only the axes that a row involves cost anything.
+    """
+
+    def __init__(self, powers: NDArray[np.int_]) -> None:
+        self.top = int(powers.max(initial=0))
+        most = max(1, (powers > 0).sum(axis=1).max(initial=0))
+        axes = np.argsort(powers == 0, axis=1, kind="stable")[:, :most]
+        self._places = (np.take_along_axis(powers, axes, axis=1) * powers.shape[1] + axes).T
+
+    def __call__(self, table: Array) -> Array:
+        """From shape (top + 1, n, N) to one row for each product."""
+        rows = table.reshape(table.shape[0] * table.shape[1], table.shape[2])
+        result = rows[self._places[0]]
+        for places in self._places[1:]:
+            result *= rows[places]
+        return np.asarray(result)
+
+    def work(self, points: int, columns: int) -> Work:
+        """That of the products at some points, and of some linear combinations of them."""
+        factors, count = self._places.shape
+        time = points * (count * (3 * factors + columns / 10) + 3 * columns)
+        return Work(20_000 + time, points * (24 * count + 8 * columns))
+
+
 class FloatMap:
     """Several polynomials in `dimension` variables, as a function from (N, n) to (N, m) arrays.
 
@@ -40,25 +79,21 @@ class FloatMap:
     def __init__(self, polys: Sequence[Poly], dimension: int) -> None:
         self._polys, self._dimension = tuple(polys), dimension
         rows: dict[tuple[int, ...], int] = {}
-        entries = [
-            (rows.setdefault(powers, len(rows)), column, float(coefficient))
-            for column, poly in enumerate(polys)
-            for powers, coefficient in poly.terms()
-        ]
-        self._powers = np.array(list(rows), dtype=int).reshape(len(rows), dimension)
+        entries = []
+        for column, poly in enumerate(polys):
+            announce(partial(Work, len(poly) * 300 * (10 + dimension)))
+            entries += [(rows.setdefault(e, len(rows)), column, float(c)) for e, c in poly.terms()]
+        self._products = Products(np.array(list(rows), dtype=int).reshape(len(rows), dimension))
         self._coefficients = np.zeros((len(rows), len(polys)))
         for row, column, value in entries:
             self._coefficients[row, column] = value
 
     def _monomials(self, points: Array) -> Array:
-        monomials = np.ones((len(self._powers), len(points)))
-        for values, powers in zip(points.T, self._powers.T, strict=True):
-            table = np.ones((powers.max(initial=0) + 1, len(points)))
-            for power in range(1, len(table)):
-                np.multiply(table[power - 1], values, out=table[power])
-            if len(table) > 1:
-                monomials *= table[powers]
-        return monomials.T
+        announce(lambda: self._products.work(len(points), len(self._polys)))
+        table = np.ones((self._products.top + 1, self._dimension, len(points)))
+        for power in range(1, len(table)):
+            np.multiply(table[power - 1], points.T, out=table[power])
+        return self._products(table).T
 
     def __call__(self, points: Array) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from ..arrays import Array
-from .exact import Poly, Rational, compose, dyadic, ring
+from ..arrays import Array, Indices
+from ..meter import Work, announce
+from . import sizes
+from .exact import Poly, Rational, combination, compose, dyadic, exponent_of, inverse, ring
+from .floats import normalized, spacing
+
+_ROOMY = 500
+"""Floats up to two to this power can be multiplied without overflow."""
 
 
 def affine(rows: Iterable[Sequence[Rational]], offset: Iterable[Rational]) -> tuple[Poly, ...]:
     """The polynomials of the map z -> offset + rows z."""
-    return tuple(
-        sum(
-            (a * z for a, z in zip(row, ring(len(row)).gens(), strict=True) if a),
-            ring(len(row)).constant(shift),
-        )
-        for row, shift in zip(rows, offset, strict=True)
-    )
+    pairs = zip(rows, offset, strict=True)
+    return tuple(shift + combination(row, ring(len(row)).gens()) for row, shift in pairs)
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,15 @@ class Frame:
         """The frame with exactly these binary values."""
         return cls(tuple(map(dyadic, center)), tuple(tuple(map(dyadic, row)) for row in matrix))
 
+    @classmethod
+    def from_inverse(cls, rows: Sequence[Sequence[Rational]], shift: Sequence[Rational]) -> "Frame":
+        """The frame with z = rows x - shift. Raises ZeroDivisionError if there is none."""
+        matrix = tuple(map(tuple, inverse(rows)))
+        frame = cls(tuple(sum(map(fmpq.__mul__, row, shift)) for row in matrix), matrix)
+        # Inverting the inverse, whose numbers are n times as long, would cost far more.
+        vars(frame)["inverse_matrix"] = list(map(list, rows))
+        return frame
+
     def __getstate__(self) -> dict[str, Any]:
         return {"center": self.center, "matrix": self.matrix}
 
@@ -52,7 +62,7 @@ class Frame:
     @cached_property
     def inverse_matrix(self) -> list[list[Rational]]:
         """Raises ZeroDivisionError if the matrix is singular."""
-        return list(fmpq_mat([list(row) for row in self.matrix]).inv().tolist())
+        return inverse(self.matrix)
 
     @cached_property
     def outward(self) -> tuple[Poly, ...]:
@@ -78,23 +88,38 @@ class Frame:
         return np.array(self.matrix, dtype=float)
 
     @cached_property
-    def float_inverse(self) -> Array:
-        return np.array(self.inverse_matrix, dtype=float)
+    def _float_inverse(self) -> tuple[Array, Indices]:
+        """Rows, and the powers of two that they lack: a thin frame's would overflow with them."""
+        shifts = [max(0, exponent_of(max(map(abs, row))) - _ROOMY) for row in self.inverse_matrix]
+        pairs = zip(self.inverse_matrix, shifts, strict=True)
+        rows = [[entry / 2**shift for entry in row] for row, shift in pairs]
+        return np.array(rows, dtype=float), np.array(shifts)
+
+    @property
+    def normals(self) -> Array:
+        """Row k is a positive multiple of the gradient of z_k, and at most 1 in size."""
+        return np.array([normalized(row) for row in self._float_inverse[0]])
 
     @cached_property
-    def jacobian(self) -> float:
-        """The ratio of volumes in x to volumes in z."""
-        return abs(float(fmpq_mat([list(row) for row in self.matrix]).det()))
+    def jacobian(self) -> Rational:
+        """The ratio of volumes in x to volumes in z. In many variables no float can hold it."""
+        rows = min(self.matrix, self.inverse_matrix, key=lambda m: sizes.bits_of(m[0]))
+        announce(lambda: sizes.inverting(rows))
+        return abs(fmpq_mat(list(map(list, rows))).det()) ** (1 if rows is self.matrix else -1)
 
     def to_world(self, local: Array) -> Array:
         return self.float_center + local @ self.float_matrix.T
 
     def to_local(self, points: Array) -> Array:
+        rows, shifts = self._float_inverse
+        announce(lambda: Work(points.size * (30 + self.dimension / 5)))
         with np.errstate(over="ignore", invalid="ignore"):
-            return (points - self.float_center) @ self.float_inverse.T
+            local = (points - self.float_center) @ rows.T
+            return np.ldexp(local, shifts) if shifts.any() else local
 
     def rounding(self, points: Array) -> Array:
         """How far the rounding of `points` and of `to_local` can move each local coordinate."""
+        rows, shifts = self._float_inverse
         with np.errstate(over="ignore", invalid="ignore"):
-            size = np.abs(points) + np.abs(self.float_center)
-            return 8 * np.finfo(float).eps * size @ np.abs(self.float_inverse).T
+            error = spacing(np.abs(points) + np.abs(self.float_center)) @ np.abs(rows).T
+            return np.ldexp(error, shifts) if shifts.any() else error

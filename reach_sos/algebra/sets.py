@@ -2,9 +2,10 @@
 
 import math
 import operator
+import warnings
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -12,14 +13,19 @@ from flint import fmpq, fmpq_mat
 
 from ..arrays import Array, Mask
 from ..errors import InputError
+from .assumptions import ADVICE, contradiction, unmet
 from .basis import Basis, Domain
 from .conditions import Condition, FloatConditions, Relation, conditions_of
 from .exact import (
     Poly,
     Rational,
+    as_list,
     degree_of,
     dyadic,
     from_sympy,
+    inverse,
+    log_of,
+    note_rounding,
     rational,
     rationals,
     ring,
@@ -31,8 +37,18 @@ from .floats import FloatMap, as_points
 from .frame import Frame
 from .locate import Extent, localized, locate, project
 from .nodes import nodes_for
+from .rotation import radial_error, rotation_matrix
 
 Interval = tuple[Rational, Rational]
+Matrix = tuple[tuple[Rational, ...], ...]
+
+
+class Axes(NamedTuple):
+    """An ellipsoid's radii and rounded rotation, as given, and the relative error of its size."""
+
+    radii: tuple[Rational, ...]
+    rotation: Matrix
+    error: Rational
 
 
 class SemialgebraicSet:
@@ -54,11 +70,20 @@ class SemialgebraicSet:
         ):
             raise InputError(f"within must be a box, ball or ellipsoid in {self.variables}")
         self._shape = within
-        self._where = conditions_of(conditions, self.variables)
+        listed, box = as_list(conditions), within._hull if within else None
+        self._where = conditions_of(listed, self.variables, box=box)
         self._conditions: tuple[Condition, ...] = (
             *(within._conditions if within else ()),
             *self._where,
         )
+        self._core: SemialgebraicSet | None = None
+        if within and within._core:
+            self._core = SemialgebraicSet(variables, self._where, within=within._core._shape)
+        note_rounding(listed, "the conditions")
+        written = not all(isinstance(item, Condition) for item in listed)
+        if written and (broken := self._broken_assumption()):
+            note = f"the set holds {broken}; sympy may have dropped a condition: {ADVICE}"
+            warnings.warn(note, stacklevel=2)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_test"}
@@ -100,6 +125,18 @@ class SemialgebraicSet:
         return r",\; ".join(parts) or r"\text{any}"
 
     # The rest is for the library's own use.
+
+    @property
+    def _inner(self) -> "SemialgebraicSet":
+        """A set inside the one meant. It is this one, unless a rounded rotation enlarged that."""
+        return self._core or self
+
+    def _broken_assumption(self) -> str | None:
+        """Words for a point that a condition would exclude, had sympy not taken it for granted."""
+        if self._where and unmet(self.variables, self._shape._hull if self._shape else None):
+            with suppress(InputError):
+                return contradiction(self.variables, self.sample(2000))
+        return None
 
     @property
     def _inequalities(self) -> tuple[Poly, ...]:
@@ -152,10 +189,14 @@ class _Shape(SemialgebraicSet):
 
     @property
     def volume(self) -> float:
-        """The Lebesgue volume."""
-        if self._equalities:
-            return 0.0
-        return self._frame.jacobian * self._basis(0).domain.volume(self.dimension)
+        """The Lebesgue volume. In many variables it can underflow to 0, or overflow."""
+        exact = self._frame.jacobian * dyadic(self._basis(0).domain.volume(self.dimension))
+        return 0.0 if self._equalities else float(exact) if exact < 2**1023 else math.inf
+
+    @property
+    def _log_volume(self) -> float:
+        """For a shape with no flat side."""
+        return log_of(self._frame.jacobian) + math.log(self._basis(0).domain.volume(self.dimension))
 
     def integrate(self, polynomial: Any) -> float:
         """The Lebesgue integral of a sympy polynomial, exact but for rounding."""
@@ -220,7 +261,8 @@ class Ellipsoid(_Shape):
         center: The centre; the origin by default.
         radii: The semi-axes. Give either these or `matrix`.
         rotation: With `radii`: an orthogonal matrix whose columns are the axes, or in the
-            plane an angle in radians.
+            plane an angle in radians. Unless it is exact, the set is enlarged just enough to
+            hold the one meant, with a warning.
         matrix: A symmetric positive definite matrix.
     """
 
@@ -238,18 +280,44 @@ class Ellipsoid(_Shape):
         self._center = rationals([0] * n if center is None else center, n, "the center")
         if (radii is None) == (matrix is None) or (radii is None and rotation is not None):
             raise InputError("an ellipsoid takes either radii, with a rotation or not, or a matrix")
-        form = _symmetric(matrix, n) if radii is None else _from_axes(radii, rotation, n)
-        self._matrix: tuple[tuple[Rational, ...], ...] = tuple(map(tuple, form.tolist()))
+        self._rounded: Axes | None = None
+        given = _symmetric(matrix, n) if radii is None else self._from_axes(radii, rotation)
+        form = given / (1 + self._rounded.error) ** 2 if self._rounded else given
+        self._matrix: Matrix = tuple(map(tuple, form.tolist()))
         offset = [x - c for x, c in zip(ring(n).gens(), self._center, strict=True)]
         pairs = zip(self._matrix, offset, strict=True)
         square = sum(x * sum(map(operator.mul, row, offset)) for row, x in pairs)
         self._conditions = (Condition(1 - square),)
-        root = Frame.from_floats(np.zeros(n), np.linalg.inv(_cholesky(form)).T.astype(float))
-        spread = form.inv()
-        reach = [sqrt_above(spread[k, k]) for k in range(n)]
+        root = Frame.from_floats(np.zeros(n), np.linalg.inv(_cholesky(given)).T.astype(float))
+        reach = [sqrt_above(row[k]) for k, row in enumerate(inverse(self._matrix))]
         self._hull = tuple((c - r, c + r) for c, r in zip(self._center, reach, strict=True))
         self._frame = Frame(self._center, root.matrix)
         self._shape = self
+
+    def _from_axes(self, radii: Any, rotation: Any) -> fmpq_mat:
+        """The form as it was given. A rotation that is rounded also sets `_rounded` and `_core`."""
+        lengths = rationals(radii, self.dimension, "the radii")
+        if min(lengths) <= 0:
+            raise InputError(f"the radii must be positive, not {float(min(lengths)):g}")
+        form = fmpq_mat(list(map(list, Frame.scaling(lengths, [r**-2 for r in lengths]).matrix)))
+        if rotation is None:
+            return form
+        axes = rotation_matrix(rotation, self.dimension)
+        form = axes * form * axes.transpose()
+        if error := radial_error(axes, lengths):
+            self._rounded = Axes(lengths, tuple(map(tuple, axes.tolist())), error)
+            self._core = (
+                Ellipsoid(self.variables, self._center, matrix=(form / (1 - error) ** 2).tolist())
+                if 2 * error < 1
+                else Ball(self.variables, self._center, min(lengths))
+            )
+            warnings.warn(
+                f"the ellipsoid in {', '.join(map(str, self.variables))} has a rounded rotation: "
+                f"to hold the one with an exactly orthogonal rotation, it is enlarged by "
+                f"{float(error):g} of its size (and for a counterexample, shrunk)",
+                stacklevel=3,
+            )
+        return form
 
     @property
     def center(self) -> Array:
@@ -304,23 +372,6 @@ class Ball(Ellipsoid):
         return f"Ball({list(self.variables)}, center={self.center.tolist()}, radius={self.radius})"
 
 
-def _from_axes(radii: Any, rotation: Any, n: int) -> fmpq_mat:
-    lengths = rationals(radii, n, "the radii")
-    if min(lengths) <= 0:
-        raise InputError(f"the radii must be positive, not {float(min(lengths)):g}")
-    form = fmpq_mat([list(row) for row in Frame.scaling(lengths, [r**-2 for r in lengths]).matrix])
-    if rotation is None:
-        return form
-    if n == 2 and np.ndim(rotation) == 0:
-        angle = float(rational(rotation, "the rotation", warn=False))
-        rotation = [[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]]
-    axes = fmpq_mat(n, n, list(rationals(rotation, n * n, "the rotation")))
-    product = np.array((axes.transpose() * axes).tolist(), dtype=float)
-    if not np.allclose(product, np.eye(n), atol=1e-6):
-        raise InputError("the rotation must be an orthogonal matrix, with the axes as columns")
-    return axes * form * axes.transpose()
-
-
 def _symmetric(matrix: Any, n: int) -> fmpq_mat:
     form = fmpq_mat(n, n, list(rationals(matrix, n * n, "the matrix")))
     floats = np.array(form.tolist(), dtype=float)
@@ -338,8 +389,8 @@ def _cholesky(form: fmpq_mat) -> Array:
         roots = np.array([sqrt_above(abs(form[k, k]) or fmpq(1)) for k in range(form.nrows())])
         balanced = np.array(form.tolist(), dtype=object) / np.outer(roots, roots)
         factor = roots.astype(float)[:, None] * np.linalg.cholesky(balanced.astype(float))
-        inverse = fmpq_mat([list(map(dyadic, row)) for row in np.linalg.inv(factor)])
-        rows = (inverse * form * inverse.transpose()).tolist()
+        undo = fmpq_mat([list(map(dyadic, row)) for row in np.linalg.inv(factor)])
+        rows = (undo * form * undo.transpose()).tolist()
         if all(2 * row[k] > sum(map(abs, row)) for k, row in enumerate(rows)):
             return np.asarray(factor, dtype=float)
     raise InputError("the ellipsoid's matrix must be positive definite, and not nearly singular")

@@ -2,7 +2,9 @@
 
 import os
 import sys
+import time
 import traceback
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -15,9 +17,10 @@ __all__ = ["main"]
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit code."""
+    started = time.time()
     tolerate_any_text()
     try:
-        options = build_parser().parse_args(argv)
+        options = build_parser().parse_args(argv, Namespace(started=started))
         with notes_as_lines():
             code = import_module(f".{options.command}", __name__).run(options)
         sys.stdout.flush()

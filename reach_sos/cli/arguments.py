@@ -62,6 +62,13 @@ def _reach(parser: argparse.ArgumentParser) -> None:
 def _check(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("proof", metavar="PROOF", help="a proof file, written by reach")
     parser.add_argument("--system", metavar="FILE", help="require the proof to be of this system")
+    parser.add_argument(
+        "--work-limit",
+        type=_factor,
+        default=1.0,
+        metavar="X",
+        help="allow the checker X times its default work and memory; inf lifts the bound",
+    )
     _common(parser)
 
 
@@ -101,7 +108,12 @@ def _search(parser: argparse.ArgumentParser) -> None:
     )
     efforts = ["quick", "normal", "thorough"]
     add("--effort", choices=efforts, default="normal", help="how hard to tighten (default: normal)")
-    add("--time-limit", type=_seconds, metavar="S", help="then keep the best proof so far")
+    add(
+        "--time-limit",
+        type=_seconds,
+        metavar="S",
+        help="after S seconds, keep the best proof so far",
+    )
 
 
 def _problem(parser: argparse.ArgumentParser) -> None:
@@ -153,9 +165,19 @@ def _horizon(text: str) -> float:
 
 
 def _seconds(text: str) -> float:
+    if not 0 < _number(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive number of seconds")
+    return float(text)
+
+
+def _factor(text: str) -> float:
+    if not _number(text) > 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive number")
+    return float(text)
+
+
+def _number(text: str) -> float:
     try:
-        if 0 < float(text) < math.inf:
-            return float(text)
+        return float(text)
     except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a positive number of seconds")
+        return math.nan

@@ -1,9 +1,10 @@
 """`reach-sos check`."""
 
 from argparse import Namespace
+from itertools import chain
 
 from ..enclosure import load_enclosure
-from ..errors import InputError, InvalidProof
+from ..errors import InputError, InvalidProof, PastTheLimit
 from ..outputs import to_json
 from ..systems.messages import printable
 from .console import Exit, tell
@@ -15,14 +16,21 @@ def run(options: Namespace) -> Exit:
         raise InputError("--set changes the file given with --system, and there is none")
     system = None if options.system is None else read_system(options.system, options)
     try:
-        enclosure = load_enclosure(options.proof, system)
+        enclosure = load_enclosure(options.proof, system, work_limit=options.work_limit)
+    except (PastTheLimit, MemoryError) as error:
+        reason = str(error) or "out of memory, so the proof is neither accepted nor rejected"
+        tell(f"error: {reason}")
+        if options.json:
+            print(to_json({"valid": None, "claim": None, "safety": None, "reason": reason}))
+        return Exit.LESS
     except InvalidProof as error:
         report = {"valid": False, "claim": None, "safety": None, "reason": str(error)}
         print(to_json(report) if options.json else f"invalid proof: {printable(error)}")
         return Exit.REFUTED
-    except MemoryError:
-        tell("error: out of memory, so the proof is neither accepted nor rejected")
-        return Exit.LESS
     report = {"valid": True, "claim": enclosure.claim, "safety": enclosure.safety, "reason": None}
-    print(to_json(report) if options.json else f"valid proof\n{enclosure}")
+    if options.json:
+        print(to_json(report | enclosure._premise()))
+    else:
+        for line in chain(["valid proof"], enclosure._lines()):
+            print(line, flush=True)
     return Exit.DONE

@@ -1,29 +1,46 @@
 """`reach-sos reach`."""
 
+import time
 from argparse import Namespace
+from functools import partial
+from importlib import import_module
+from pathlib import Path
 
+from ..clock import Clock
+from ..enclosure import Enclosure
+from ..meter import watched
 from ..outputs import to_json, writing
 from ..plot import save_figure
 from ..search.reach import reach
 from .console import Exit, ProgressBar, tell, verdict
 from .inputs import executor_for, output_folder, read_system
 
+_LEAST_SEARCH = 0.5
+"""Seconds that the search gets even if starting up has used all of the time limit."""
+_PICTURE_SECONDS = 0.6
+"""Past the time limit, for working out the picture. Rendering it takes about as long again."""
+
 
 def run(options: Namespace) -> Exit:
     system = read_system(options.file, options)
     folder = output_folder(options)
+    limit = options.time_limit
+    if limit is not None:
+        if not options.no_picture:
+            import_module("matplotlib.figure")  # Now, so that it counts against the limit.
+        limit = max(limit - (time.time() - options.started), min(limit, _LEAST_SEARCH))
+    deadline = limit and time.time() + limit
     with executor_for(options.workers) as executor, ProgressBar(None, quiet=options.quiet) as bar:
         enclosure = reach(
             system,
             degree=options.degree,
             effort=options.effort,
-            time_limit=options.time_limit,
+            time_limit=limit,
             executor=executor,
             progress=bar.show,
         )
     if not options.json:
         print(enclosure, flush=True)
-    say = tell if options.json else print
     # The best so far may be worse than a finished run's proof, so it never replaces one.
     beside = "-interrupted" if enclosure.interrupted and (folder / "proof.zip").exists() else ""
     proof, picture = folder / f"proof{beside}.zip", folder / f"enclosure{beside}.png"
@@ -31,15 +48,27 @@ def run(options: Namespace) -> Exit:
     if proved:
         with writing(proof):
             enclosure.save(proof)
-        say(f"proof: {proof}")
+        (tell if options.json else print)(f"proof: {proof}")
     elif (earlier := folder / "proof.zip").exists():
         tell(f"note: {earlier} is from an earlier run")
-    if options.json:
-        print(to_json({**enclosure.to_dict(), "proof": str(proof) if proved else None}), flush=True)
-    if proved and not options.no_picture:
-        with writing(picture):
-            save_figure(enclosure.plot, picture, dimension=system.dimension)
-        say(f"picture: {picture}")
-    elif picture.exists():
-        tell(f"note: {picture} is from an earlier run")
+    try:
+        if proved and not options.no_picture:
+            _draw(enclosure, picture, deadline, options)
+        elif picture.exists():
+            tell(f"note: {picture} is from an earlier run")
+    finally:
+        if options.json:
+            whole = {"seconds": time.time() - options.started}
+            print(to_json(enclosure.to_dict() | whole | {"proof": str(proof) if proved else None}))
     return verdict(enclosure.claim, enclosure.safety)
+
+
+def _draw(enclosure: Enclosure, path: Path, deadline: float | None, options: Namespace) -> None:
+    draw = partial(
+        enclosure.plot, deadline=deadline and max(deadline, time.time()) + _PICTURE_SECONDS
+    )
+    with ProgressBar(None, quiet=options.quiet) as bar, watched(clock := Clock(None, bar.show)):
+        clock.begin("drawing")
+        with writing(path):
+            save_figure(draw, path, dimension=enclosure.system.dimension)
+    (tell if options.json else print)(f"picture: {path}")

@@ -47,6 +47,8 @@ class Setting:
         require_system(system)
         if system.state is None:
             raise InputError(f"{system.name} has no state set, which the paper's programs need")
+        if not 0 < system.state.volume < math.inf:
+            raise InputError("the state set's volume is outside the range of floats: rescale")
         if (
             isinstance(horizon, bool)
             or not isinstance(horizon, numbers.Real | sp.Number)

@@ -1,19 +1,38 @@
 """The simulated points of a picture."""
 
+import time
+from contextlib import suppress
+
 import numpy as np
 
 from ..arrays import Array
+from ..clock import Clock, OutOfTime
+from ..meter import watched
 from ..systems.simulation import simulate
 from ..systems.system import System
 
 _POINTS = 40_000
 _LONGEST = 3000
+_HURRIED = 50
 _SCOUTS = 100
 _FAR = 1e6
 
 
-def iterates(system: System, steps: int | None, while_inside: bool, window: Array | None) -> Array:
+def iterates(
+    system: System,
+    steps: int | None,
+    while_inside: bool,
+    window: Array | None,
+    deadline: float | None = None,
+) -> Array:
     """Orbits, as (steps + 1, count, n), up to `steps` or until they stop covering new ground."""
+    with suppress(OutOfTime), watched(Clock(deadline and (time.time() + deadline) / 2)):
+        return _iterates(system, steps, while_inside, window)
+    hurried = _HURRIED if steps is None else min(steps, _HURRIED)
+    return simulate(system, hurried, 40, while_inside=while_inside and bool(system.state)).points
+
+
+def _iterates(system: System, steps: int | None, while_inside: bool, window: Array | None) -> Array:
     while_inside = while_inside and system.state is not None
     longest = _LONGEST if steps is None else min(steps, _LONGEST)
     scouts = simulate(system, longest, _SCOUTS, while_inside=while_inside).points

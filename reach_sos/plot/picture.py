@@ -34,6 +34,7 @@ def plot_set(
     at: Any = None,
     steps: int | None = None,
     while_inside: bool = False,
+    deadline: float | None = None,
 ) -> Any:
     """Draw a set with the system's simulated orbits, and return the axes.
 
@@ -43,6 +44,7 @@ def plot_set(
         system: The system whose orbits, state set and unsafe sets are drawn.
         contains: Says which rows of an (N, n) array are in the set.
         ax: Matplotlib axes; by default those of a new pyplot figure. A surface needs 3D axes.
+            Given those for a flat picture, it hides them and draws on flat ones in their place.
         title: Plain text.
         window: One (lo, hi) for each variable; by default the box round the state set.
         curves: For a system of one variable, functions of an (N, 1) array, by their labels.
@@ -53,18 +55,19 @@ def plot_set(
             the picture is a projection.
         steps: The most steps to simulate. Fewer are drawn once the orbits cover no new ground.
         while_inside: Stop each orbit when it leaves the state set.
+        deadline: A `time.time()` by which to be done. The picture is as coarse as that needs.
     """
     shown = choose_axes(system, variables, at, 3 if ax is None or ax.name == "3d" else 2)
     if window is None and system.state:
         window = system.state._hull
     view = None if window is None else make_view(system, shown, at, window)
-    orbits = iterates(system, steps, while_inside, view.window if view else None)
+    orbits = iterates(system, steps, while_inside, view.window if view else None, deadline)
     view = view or make_view(system, shown, at, hull(orbits))
     lower, upper = (view.window + 10 * np.diff(view.window) * [-1, 1]).T
     candidates = orbits[((orbits >= lower) & (orbits <= upper)).all(axis=2)]
     if samples is not None:
         candidates = np.vstack([candidates, as_points(samples, system.dimension)])
-    mask = rasterize(view, contains, candidates)
+    mask = rasterize(view, contains, candidates, deadline)
 
     ax = _axes(ax, len(shown))
     curves = curves if system.dimension == 1 else None
@@ -81,7 +84,7 @@ def plot_set(
 
 
 def _axes(ax: Any, count: int) -> Any:
-    """Axes for `count` variables. Flat ones take the place of 3D ones that are not needed."""
+    """Axes for `count` variables. 3D ones that can't serve are the caller's, so they stay."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -89,9 +92,9 @@ def _axes(ax: Any, count: int) -> Any:
         return figure.add_subplot(projection="3d" if count == 3 else None)
     if ax.name != "3d" or count == 3:
         return ax
-    flat = ax.figure.add_subplot(ax.get_subplotspec())
-    ax.remove()
-    return flat
+    place = ax.get_subplotspec()
+    ax.set_visible(False)
+    return ax.figure.add_subplot(place) if place else ax.figure.add_axes(ax.get_position(True))
 
 
 def _intervals(ax: Any, view: View, mask: Mask, **style: Any) -> None:

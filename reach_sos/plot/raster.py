@@ -1,5 +1,7 @@
 """A set, known only by its membership test, as cells of a grid over the shown coordinates."""
 
+import sys
+import time
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -16,24 +18,42 @@ _PROJECTED_CELLS = {1: 1000, 2: 220, 3: 48}
 _REFINEMENT = 3
 _BATCH = 20_000
 _ROUNDS = 80
+_FEWEST_CELLS = 16
+_TRIAL = 3000
 
 
-def rasterize(view: View, contains: Contains, candidates: Array) -> Mask:
+def rasterize(
+    view: View, contains: Contains, candidates: Array, deadline: float | None = None
+) -> Mask:
     """The cells whose centre is in the set, and those that hold one of its `candidates`."""
-    count = len(view.shown)
+    count, tests = len(view.shown), _affordable(contains, candidates, deadline) // 3
+    candidates = candidates[:: 1 + len(candidates) // tests]
     members = candidates[_test(contains, candidates)]
+    cells = (_PROJECTED_CELLS if view.is_projection else _CELLS)[count]
+    cells = min(cells, max(_FEWEST_CELLS, int(tests ** (1 / count))))
     if view.is_projection:
-        return _project(view, contains, members, _PROJECTED_CELLS[count])
-    mask = np.zeros((_CELLS[count],) * count, dtype=bool)
+        return _project(view, contains, members, cells, tests)
+    mask = np.zeros((cells,) * count, dtype=bool)
     _fill(view, contains, mask, ~mask)
     if view.hidden:
         members = members[:0]
     if count == 2:
         seeded = _marked(view, mask, members)
         edge = ndimage.binary_dilation(seeded, iterations=2) & ~ndimage.binary_erosion(mask)
-        mask, edge = (part.repeat(_REFINEMENT, 0).repeat(_REFINEMENT, 1) for part in (mask, edge))
+        fine = _REFINEMENT if edge.sum() * _REFINEMENT**2 < tests else 1
+        mask, edge = (part.repeat(fine, 0).repeat(fine, 1) for part in (mask, edge))
         _fill(view, contains, mask, edge)
     return _marked(view, mask, members)
+
+
+def _affordable(contains: Contains, candidates: Array, deadline: float | None) -> int:
+    """How many points can be tested by the deadline, as a trial on a few suggests."""
+    if deadline is None or not len(candidates):
+        return sys.maxsize
+    start = time.time()
+    trial = _test(contains, candidates[:: 1 + len(candidates) // _TRIAL])
+    rate = len(trial) / max(time.time() - start, 1e-4)
+    return max(_TRIAL, int(rate * (deadline - time.time())))
 
 
 def centres(view: View, cells: int, indices: Any) -> Array:
@@ -65,11 +85,11 @@ def _marked(view: View, mask: Mask, members: Array) -> Mask:
     return marked
 
 
-def _project(view: View, contains: Contains, members: Array, cells: int) -> Mask:
+def _project(view: View, contains: Contains, members: Array, cells: int, tests: int) -> Mask:
     """Grow the shadow of the set: each cell tries hidden coordinates like its neighbours'."""
     rng = np.random.default_rng(0)
     lower, upper = view.window.T
-    drawn = rng.uniform(lower, upper, (2 * _BATCH, len(view.window)))
+    drawn = rng.uniform(lower, upper, (min(2 * _BATCH, tests), len(view.window)))
     members = np.vstack([members, drawn[_test(contains, drawn)]])
     mask = np.zeros((cells,) * len(view.shown), dtype=bool)
     witnesses = np.zeros((*mask.shape, len(view.hidden)))
@@ -81,9 +101,10 @@ def _project(view: View, contains: Contains, members: Array, cells: int) -> Mask
     for _ in range(_ROUNDS):
         distance, nearest = ndimage.distance_transform_edt(~mask, return_indices=True)
         frontier = np.argwhere((distance > 0) & (distance < 2.5))
-        if not len(frontier):
+        if not len(frontier) or tests <= 0:
             break
         frontier = frontier[rng.integers(len(frontier), size=min(4 * len(frontier), _BATCH // 2))]
+        tests -= max(len(frontier), _TRIAL)
         source = nearest[(slice(None), *frontier.T)].T
         behind = np.clip(2 * source - frontier, 0, cells - 1)
         guess = witnesses[tuple(source.T)]

@@ -11,7 +11,8 @@ import zlib
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, InvalidProof
+from ..errors import InputError, InvalidProof, PastTheLimit
+from ..meter import Work, announce
 from ..systems.reader import parse_system
 from ..systems.writer import format_system
 from .document import from_document, to_document
@@ -20,6 +21,8 @@ from .model import Proof
 MAX_BYTES = 512 * 2**20
 """The limit on a proof file, and on its numbers once unpacked."""
 _MEMBERS = {"system.toml": 4 * 2**20, "proof.json": 64 * 2**20, "numbers.npy": MAX_BYTES}
+_PER_BYTE = {"system.toml": (2000, 100), "proof.json": (300, 32), "numbers.npy": (10, 2.2)}
+"""The nanoseconds and the bytes that it can take to read a member, for each of its own bytes."""
 
 
 def encode(proof: Proof) -> bytes:
@@ -48,6 +51,8 @@ def decode(data: bytes) -> Proof:
         raise InvalidProof(f"proof.json is not valid JSON: {cause.partition(';')[0]}") from None
     try:
         system = parse_system(system_text.decode("utf-8-sig"), "system.toml")
+    except PastTheLimit:
+        raise
     except (InputError, UnicodeError) as error:
         raise InvalidProof(f"the proof's system can't be read: {error}") from None
     return from_document(document, _numbers(numbers), system)
@@ -72,6 +77,7 @@ def _member(archive: zipfile.ZipFile, names: list[str], name: str, limit: int) -
         raise InvalidProof(f"{name} must be stored or deflated")
     if member.file_size > limit:
         raise InvalidProof(f"{name} unpacks to more than the limit of {limit >> 20} MiB")
+    announce(lambda: Work(*(member.file_size * each for each in _PER_BYTE[name])))
     with archive.open(member) as stream:
         return stream.read(member.file_size)
 

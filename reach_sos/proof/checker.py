@@ -1,21 +1,64 @@
 """The checker: the one place where something becomes proved."""
 
+import math
+from collections.abc import Iterator
 from concurrent.futures import Executor
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 from ..errors import InvalidProof
+from ..meter import watched
+from ..systems.system import System
+from ..systems.writer import same_system
+from .allowance import Allowance
 from .archive import decode
 from .counterexample import confirm
-from .evidence import discharge
+from .evidence import discharge, discharge_by_halving
 from .model import Claim, Proof
-from .obligations import hulls_obligations, source_obligations, sources
+from .obligations import hulls_obligations, source_obligations, sources, start_obligations
 
 _SHARES = 8
 
 
-def check(data: bytes, executor: Executor | None = None) -> Proof:
-    """The proof in the bytes of a proof file, if all that it claims holds. Else InvalidProof."""
-    proof = decode(data)
+def check(
+    data: bytes,
+    executor: Executor | None = None,
+    *,
+    system: System | None = None,
+    work_limit: float = math.inf,
+) -> Proof:
+    """The proof in the bytes of a proof file, if all that it claims holds. Else InvalidProof.
+
+    With `system`, it must also hold of that system. `work_limit` is a factor for `Allowance`.
+    """
+    with _limited(work_limit) as allowance:
+        proof = decode(data)
+        wanted = proof if system is None else _about(system, proof)
+        _establish(proof, executor, allowance)
+        if wanted is not proof:
+            _establish(wanted, executor, allowance)
+        if system and proof.counterexample:
+            confirm(system, proof.counterexample)
+        # Such a system leaves the state set to the proof, which must not choose it to shed starts.
+        if system and system.state is None and proof.claim is Claim.WHILE_INSIDE:
+            for obligation in start_obligations(wanted):
+                discharge_by_halving(obligation, proof.evidence.get(obligation.name))
+    return wanted
+
+
+def _about(system: System, proof: Proof) -> Proof:
+    """`proof` if it is about `system`. If only a rotation's rounding differs, a copy that is."""
+    stated = proof.system if system.state else proof.system._with_state(None)
+    if same_system(stated, system):
+        return proof
+    if not same_system(stated, system, but_for_rounding=True):
+        raise InvalidProof("the proof is about another system than the one given")
+    return replace(proof, system=system._with_state(system.state or proof.system.state))
+
+
+def _establish(proof: Proof, executor: Executor | None, allowance: Allowance) -> None:
     if proof.claim is Claim.NONE:
         raise InvalidProof("the proof claims nothing")
     if proof.counterexample:
@@ -25,11 +68,25 @@ def check(data: bytes, executor: Executor | None = None) -> Proof:
     if executor is None:
         _check_share(proof, 0, 1)
     else:
-        list(executor.map(_check_share, [proof] * _SHARES, range(_SHARES), [_SHARES] * _SHARES))
-    return proof
+        shares = executor.map(partial(_share_elsewhere, proof, allowance.factor), range(_SHARES))
+        allowance.spend(sum(shares))
 
 
 def _check_share(proof: Proof, first: int, stride: int) -> None:
     for source in islice(sources(proof), first, None, stride):
         for obligation in source_obligations(proof, source):
             discharge(obligation, proof.evidence.get(obligation.name))
+
+
+def _share_elsewhere(proof: Proof, work_limit: float, first: int) -> float:
+    """Check one share in another thread or process, and return the work that it took."""
+    with _limited(work_limit) as allowance:
+        _check_share(proof, first, _SHARES)
+    return allowance.seconds
+
+
+@contextmanager
+def _limited(factor: float) -> Iterator[Allowance]:
+    allowance = Allowance(factor)
+    with watched(allowance) if factor < math.inf else nullcontext():
+        yield allowance

@@ -26,10 +26,10 @@ def confirm(system: System, orbit: Counterexample) -> None:
         or not 0 <= orbit.unsafe < len(system.unsafe)
     ):
         raise InvalidProof("the counterexample does not fit the system")
-    if not any(_hold(part._conditions, _point(orbit.start)) for part in system.initial):
+    if not any(_hold(part._inner._conditions, _point(orbit.start)) for part in system.initial):
         raise InvalidProof("the counterexample does not start in the initial set")
     for step, w in enumerate(orbit.disturbances):
-        if system.disturbance and not _hold(system.disturbance._conditions, _point(w)):
+        if system.disturbance and not _hold(system.disturbance._inner._conditions, _point(w)):
             raise InvalidProof(f"the counterexample's disturbance at step {step} is not allowed")
     for bits in _PRECISIONS:
         if not (doubt := _follow(system, orbit, bits)):
@@ -47,7 +47,7 @@ def _follow(system: System, orbit: Counterexample, bits: int) -> str | None:
         box = [_widened(value_range(restricted(f, arguments)), bits) for f in transition.dynamics]
         if any(max(-lo, hi) > _LARGEST for lo, hi in box):
             return f"the orbit overflows at step {step}"
-    if not _hold(system.unsafe[orbit.unsafe]._conditions, box):
+    if not _hold(system.unsafe[orbit.unsafe]._inner._conditions, box):
         return "its last point may be outside the unsafe set"
     return None
 

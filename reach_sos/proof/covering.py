@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import TypeAlias
 
 from ..algebra.exact import Rational
 from ..algebra.sets import Interval
 from ..errors import InvalidProof
+from ..meter import Work, announce
 from .pieces import OrientedBox
 
 MAX_CELLS = 20_000
@@ -46,7 +48,8 @@ def uncovered(
     """
     cells = [Cell("", {})]
     for number, box, directions in boxes:
-        cells = [part for cell in cells for part in _minus(cell, number, box, directions, reach)]
+        parts = (part for cell in cells for part in _minus(cell, number, box, directions, reach))
+        cells = list(islice(parts, MAX_CELLS + 1))
         if len(cells) > MAX_CELLS:
             raise InvalidProof(f"the successors of one source leave over {MAX_CELLS} cells")
     return cells
@@ -61,6 +64,7 @@ def _minus(
 ) -> Iterator[Cell]:
     """Peel off what lies beyond each face in turn. What then remains is inside the box."""
     sides = list(zip(directions, box.sides, strict=True))
+    announce(lambda: Work(len(sides) * (8000 + 50 * len(cell.spans) + len(cell.name))))
     if not all(cell.cut(direction, (lo, 0), (hi, 0)) for direction, (lo, hi) in sides):
         yield cell
         return

@@ -1,12 +1,12 @@
 """Whether a piece of evidence discharges an obligation. All arithmetic is exact."""
 
-import math
 from collections.abc import Sequence
+from functools import reduce
 
 from flint import fmpq
 
 from ..algebra.conditions import Condition, Relation
-from ..algebra.exact import Poly, degree_of, dyadic, ring
+from ..algebra.exact import Poly, combination, degree_of, dyadic, product, ring
 from ..algebra.sets import Interval
 from ..errors import InvalidProof
 from .model import Certificate, Evidence, Split, Term
@@ -15,6 +15,7 @@ from .ranges import is_positive_everywhere, restricted, stays_below_zero, value_
 from .squares import basis_of, series, sum_of_squares
 
 Sides = tuple[Interval, ...]
+_MOST_CUTS, _MOST_HALVINGS = 5000, 24
 
 
 def whole_cube(dimension: int) -> Sides:
@@ -49,6 +50,25 @@ def discharge(obligation: Obligation, evidence: Evidence | None) -> None:
         raise InvalidProof(f"the obligation '{obligation.name}' is not met: {error}") from None
 
 
+def discharge_by_halving(obligation: Obligation, evidence: Evidence | None) -> None:
+    """As `discharge`. With no evidence, it tries the tree that halves each longest side in turn."""
+    cuts = iter(range(_MOST_CUTS))
+
+    def tree(box: Sides, depth: int) -> Evidence | None:
+        for name in obligation.conditions:
+            if fails_throughout(_condition_on(box, obligation, name)):
+                return name
+        if next(cuts, None) is None or depth > _MOST_HALVINGS * min(len(box), 8):
+            return None
+        at = float(sum(box[axis := depth % len(box)]) / 2)
+        low, high = halves(box, axis, at)
+        below = tree(low, depth + 1)
+        above = below and tree(high, depth + 1)
+        return Split(axis, at, below, above) if below and above else None
+
+    discharge(obligation, evidence or tree(whole_cube(obligation.dimension), 0))
+
+
 def _check_everywhere(obligation: Obligation, evidence: Evidence | None) -> None:
     if not isinstance(evidence, Certificate):
         raise InvalidProof("it has no certificate")
@@ -81,8 +101,11 @@ def _condition_on(box: Sides, obligation: Obligation, name: str) -> Condition:
 def _total(certificate: Certificate, obligation: Obligation, box: Sides) -> Poly:
     names = dict.fromkeys(name for term in certificate.terms for name in term.conditions)
     local = {name: _condition_on(box, obligation, name) for name in names}
-    terms = (_term(t, [local[name] for name in t.conditions], len(box)) for t in certificate.terms)
-    return sum(terms, ring(len(box)).constant(0))
+    total = ring(len(box)).constant(0)
+    for term in certificate.terms:
+        part = _term(term, [local[name] for name in term.conditions], len(box))
+        total = combination([fmpq(1), fmpq(1)], [total, part])
+    return total
 
 
 def _term(term: Term, conditions: Sequence[Condition], dimension: int) -> Poly:
@@ -95,4 +118,4 @@ def _term(term: Term, conditions: Sequence[Condition], dimension: int) -> Poly:
         multiplier = series(term.multiplier, dimension)
     else:
         raise InvalidProof("a multiplier of either sign needs an equality")
-    return math.prod((c.poly for c in conditions), start=multiplier)
+    return reduce(product, (c.poly for c in conditions), multiplier)

@@ -9,6 +9,7 @@ from ..algebra.exact import Rational
 from ..algebra.sets import Interval
 from ..arrays import Array
 from ..systems.system import System
+from ..systems.writer import format_number
 from .pieces import Piece
 
 
@@ -111,7 +112,7 @@ class Counterexample:
         }
 
     def __str__(self) -> str:
-        start = ", ".join(f"{float(x):.9g}" for x in self.start)
+        start = ", ".join(map(format_number, self.start))
         return f"the orbit from ({start}) is in an unsafe set at step {self.step}"
 
 

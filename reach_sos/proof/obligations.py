@@ -6,13 +6,15 @@ cube is mapped onto the source's box and the disturbance's box, so d counts thei
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
+from ..algebra import sizes
 from ..algebra.conditions import Condition, Relation
-from ..algebra.exact import Poly, Rational, compose, degree_of, ring
+from ..algebra.exact import Poly, Rational, combination, compose, degree_of, ring
 from ..algebra.sets import Box, Interval, SemialgebraicSet
 from ..errors import InvalidProof
+from ..meter import Work, announce
 from ..systems.system import System
 from .covering import uncovered
 from .model import Claim, Proof, Source
@@ -39,6 +41,13 @@ def hulls_obligations(proof: Proof) -> Iterator[Obligation]:
     """The hulls in the proof hold their sets. With those of all sources, this is everything."""
     for name, region in unshaped_sets(proof.system).items():
         yield from hull_obligations(name, region, _hull(proof, name, region))
+
+
+def start_obligations(proof: Proof) -> Iterator[Obligation]:
+    """No initial part has a point outside the state set."""
+    for number in range(len(proof.system.initial)):
+        # Under while_inside, an image would assume what is to be shown.
+        yield from Image(replace(proof, claim=Claim.ALL_TIME), Source("initial", number)).in_state()
 
 
 def sources(proof: Proof) -> Iterator[Source]:
@@ -110,12 +119,8 @@ class Image:
     def _obligation(self, name: str, more: Conditions) -> Obligation:
         return Obligation(f"{self.source}: {name}", self.dimension, {**more, **self.conditions})
 
-    @cached_property
-    def _zero(self) -> Poly:
-        return ring(self.dimension).constant(0)
-
     def along(self, axis: Axis) -> Poly:
-        return sum((a * x for a, x in zip(axis, self.x, strict=True) if a), self._zero)
+        return combination(axis, self.x)
 
     def inside(self, box: OrientedBox) -> list[Poly]:
         """The image in the box's own coordinates."""
@@ -125,14 +130,14 @@ class Image:
     def covering(self, successors: Sequence[int]) -> Iterator[Obligation]:
         """The image meets no cell of the complement of the successors' boxes."""
         boxes = [self._proof.pieces[number].box for number in successors]
-        axes: list[Axis] = []
-        for box in boxes:
-            axes += [axis for axis in box.axes if axis not in axes]
+        announce(lambda: Work(len(boxes) * len(self.x) ** 2 * 2000, len(boxes) * len(self.x) * 64))
+        axes: dict[Axis, int] = {}
+        directions = [[axes.setdefault(axis, len(axes)) for axis in box.axes] for box in boxes]
         values = [self.along(axis) for axis in axes]
-        directions = [[axes.index(axis) for axis in box.axes] for box in boxes]
         reach = cache(lambda direction: value_range(values[direction]))
         for cell in uncovered(list(zip(successors, boxes, directions, strict=True)), reach):
             walls = {}
+            announce(partial(sizes.combining, [values[k] for k in cell.spans], []))
             for k, (lo, hi) in cell.spans.items():
                 if lo:
                     walls[f"low {k}"] = _above(values[k] - lo[0], strictly=lo[1] != 0)
@@ -162,6 +167,14 @@ class Image:
         """The source meets no unsafe set, not even on its boundary."""
         for number, region in enumerate(self._proof.system.unsafe):
             yield self._obligation(f"unsafe {number}", _closed("unsafe", faces(region), self.x))
+
+    def in_state(self) -> Iterator[Obligation]:
+        """The source fails no condition of the state set, which has no equalities."""
+        state = self._proof.system.state
+        assert state is not None
+        for k, face in enumerate(faces(state)):
+            beyond = _above(-_composed(face.poly, self.x), strictly=True)
+            yield self._obligation(f"in state {k}", {"beyond": beyond})
 
     def beyond(self, axis: int, side: int, bound: Rational) -> Obligation:
         """The source does not pass the lower (0) or upper (1) bound on one variable."""

@@ -6,10 +6,9 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
-from flint import fmpq, fmpq_mat
 
 from ..algebra.exact import Poly, Rational
-from ..algebra.floats import ROUNDING
+from ..algebra.floats import ROUNDING, normalized
 from ..algebra.frame import Frame
 from ..algebra.sets import Interval
 from ..arrays import Array, Mask
@@ -36,14 +35,12 @@ class OrientedBox:
             raise InvalidProof("a box needs a square matrix of axes, and one side for each axis")
         if any(lo >= hi for lo, hi in self.sides):
             raise InvalidProof("a side of a box does not have lo < hi")
+        pairs = zip(self.axes, self.sides, strict=True)
+        rows = [[2 * a / (hi - lo) for a in axis] for axis, (lo, hi) in pairs]
         try:
-            inverse = fmpq_mat([list(axis) for axis in self.axes]).inv().tolist()
+            return Frame.from_inverse(rows, [(lo + hi) / (hi - lo) for lo, hi in self.sides])
         except ZeroDivisionError:
             raise InvalidProof("the axes of a box are not independent") from None
-        middles = [(lo + hi) / 2 for lo, hi in self.sides]
-        radii = [(hi - lo) / 2 for lo, hi in self.sides]
-        center = tuple(sum(map(fmpq.__mul__, row, middles)) for row in inverse)
-        return Frame(center, tuple(tuple(map(fmpq.__mul__, row, radii)) for row in inverse))
 
     @cached_property
     def hull(self) -> tuple[Interval, ...]:
@@ -70,11 +67,14 @@ class Piece:
         return [series(level, len(self.box.sides)) for level in self.levels]
 
     def contains(self, points: Array) -> Mask:
-        """In floating point, erring towards True. The checker does not use this."""
-        local, slack = self.box.frame.to_local(points), self.box.frame.rounding(points) + ROUNDING
-        inside = np.asarray(((np.abs(local) <= 1 + slack) & np.isfinite(slack)).all(axis=1))
+        """False only where floating point shows it. The checker does not use this."""
+        frame = self.box.frame
+        local, slack = frame.to_local(points), frame.rounding(points) + ROUNDING
+        inside = np.asarray((np.isfinite(points) & ~(np.abs(local) > 1 + slack)).all(axis=1))
         for level in self.levels:
-            basis = basis_of(len(level), local.shape[1])
-            steepest = np.abs(level).sum() * max(1, basis.degree) ** 2
-            inside[inside] = basis(local[inside]) @ level >= -steepest * slack[inside].sum(axis=1)
+            unit, basis = normalized(level), basis_of(len(level), frame.dimension)
+            steepest = np.abs(unit).sum() * max(1, basis.degree) ** 2
+            # The nearest point of the box is no further from a true point than this one is.
+            values = basis.series(unit, local[inside].clip(-1, 1))
+            inside[inside] = ~(values < -steepest * np.minimum(slack[inside], 2).sum(axis=1))
         return inside

@@ -7,8 +7,10 @@ from functools import cache
 
 from flint import fmpq, fmpq_mat
 
+from ..algebra import sizes
 from ..algebra.exact import Poly, Rational, compose, ring
 from ..algebra.sets import Interval
+from ..meter import announce
 
 
 def _cube_to(box: Sequence[Interval]) -> tuple[Poly, ...]:
@@ -35,6 +37,7 @@ def value_range(poly: Poly) -> Interval:
     """An interval that holds all values: every product of Chebyshev polynomials is in [-1, 1]."""
     if poly.is_zero():
         return fmpq(0), fmpq(0)
+    announce(lambda: sizes.bounding(poly))
     top = int(poly.total_degree())
     numerators, denominator = fmpq_mat([poly.coeffs()]).numer_denom()
     monomials = (tuple(map(int, powers)) for powers in poly.monoms())
@@ -82,6 +85,7 @@ def stays_below_zero(poly: Poly, *, or_equal: bool = False) -> bool:
 
 def is_positive_everywhere(poly: Poly) -> bool:
     """Whether the squared monomials outweigh the rest, by 2|c x^a x^b| <= |c| (x^2a + x^2b)."""
+    announce(lambda: sizes.bounding(poly))
     weights: dict[tuple[int, ...], Rational] = defaultdict(fmpq)
     for powers, coefficient in poly.terms():
         first, second = ([int(e) // 2 for e in powers] for _ in range(2))

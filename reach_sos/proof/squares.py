@@ -7,9 +7,10 @@ import numpy as np
 from flint import fmpq, fmpz_mat
 
 from ..algebra.basis import Basis, Domain, exponents
-from ..algebra.exact import Poly, dyadic, ring
+from ..algebra.exact import Poly, combination, dyadic, ring
 from ..arrays import Array, Indices
 from ..errors import InvalidProof
+from ..meter import Work, announce
 
 
 def basis_of(length: int, dimension: int) -> Basis:
@@ -24,8 +25,9 @@ def basis_of(length: int, dimension: int) -> Basis:
 
 def series(coefficients: Array, dimension: int) -> Poly:
     """The polynomial with exactly these coefficients."""
-    pairs = zip(coefficients, basis_of(len(coefficients), dimension).polynomials(), strict=True)
-    return sum((dyadic(c) * function for c, function in pairs), ring(dimension).constant(0))
+    basis = basis_of(len(coefficients), dimension)
+    announce(lambda: _work(basis, 0))
+    return combination(list(map(dyadic, coefficients)), basis.polynomials())
 
 
 def sum_of_squares(factor: Array, dimension: int) -> Poly:
@@ -34,6 +36,7 @@ def sum_of_squares(factor: Array, dimension: int) -> Poly:
     The rounding needs no bound: whatever it gives is a sum of squares, and is then used exactly.
     """
     basis = basis_of(len(factor), dimension)
+    announce(lambda: _work(basis, factor.shape[1]))
     shift = 52 - math.frexp(np.abs(factor).max())[1]
     grid = fmpz_mat(np.rint(np.ldexp(factor, shift)).astype(np.int64).tolist())
     columns = _to_monomials(basis) * grid
@@ -41,6 +44,16 @@ def sum_of_squares(factor: Array, dimension: int) -> Poly:
     order, starts, monomials = _products(basis)
     terms = dict(zip(monomials, np.add.reduceat(gram[order], starts), strict=True))
     return ring(dimension).from_dict(terms) * fmpq(1, 4) ** shift
+
+
+def _work(basis: Basis, columns: int) -> Work:
+    """That of writing the basis in monomials, and of the Gram matrix of some columns in it."""
+    order, words = len(basis), 2 + basis.degree / 25
+    terms = order * min(order, (1 + basis.degree // 2) ** min(basis.dimension, basis.degree))
+    entries = order * order * bool(columns)
+    products = entries * columns * words + entries * (600 + 20 * basis.dimension)
+    memory = entries * (130 + 32 * words + 6 * basis.dimension) + terms * 8 * words
+    return Work(30_000 + products + 20 * terms * words, memory)
 
 
 @lru_cache(maxsize=64)

@@ -3,6 +3,11 @@
 import time
 from dataclasses import dataclass
 
+from ..meter import announce
+
+_SHORT = 5.0
+"""A program of up to this many seconds has steps that are short beside any time limit."""
+
 
 class GaveUp(Exception):
     """A strategy can't go on. The message says why, for the user."""
@@ -10,10 +15,6 @@ class GaveUp(Exception):
 
 class OutOfWork(GaveUp):
     """A strategy has used its share."""
-
-
-class OutOfTime(Exception):
-    """The user's time limit has passed."""
 
 
 @dataclass
@@ -31,8 +32,7 @@ class Budget:
 
     def spend(self, seconds: float) -> None:
         self.spent += seconds
-        if self.deadline is not None and time.time() > self.deadline:
-            raise OutOfTime
+        announce()
         if self.left < 0:
             raise OutOfWork("the effort ran out")
 
@@ -40,3 +40,6 @@ class Budget:
         """Give up before starting what can't be finished."""
         if seconds > self.left:
             raise OutOfWork("the next program is too large for this effort")
+        # One of its steps, which nothing can interrupt, could overrun the limit by itself.
+        if self.deadline is not None and seconds > max(self.deadline - time.time(), _SHORT):
+            raise OutOfWork("the next program is too large for the time limit")

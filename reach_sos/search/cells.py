@@ -12,8 +12,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, Mask
+from ..membership import enclosed
 from ..proof.pieces import OrientedBox
-from ..volume import enclosed
 from .boxes import coordinate_axes
 from .budget import GaveUp
 from .draft import Draft

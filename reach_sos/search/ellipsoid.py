@@ -9,10 +9,9 @@ from ..algebra.basis import exponents
 from ..algebra.conditions import Relation
 from ..algebra.exact import Poly, dyadic
 from ..arrays import Array
-from ..enclosure import Enclosure
+from ..enclosure import Enclosure, proved
 from ..errors import InputError, InvalidProof
 from ..proof.archive import encode
-from ..proof.checker import check
 from ..proof.model import Certificate, Claim, Source, Term
 from ..proof.obligations import Obligation
 from ..proof.pieces import OrientedBox, Piece
@@ -52,7 +51,7 @@ def prove_ellipsoid(system: System, V: Array) -> Enclosure:
         )
     data = encode(replace(draft.proof(), bounds=bounds))
     try:
-        return Enclosure(system, check(data), data, Findings(strategy="linear ellipsoid"))
+        return proved(data, system, Findings(strategy="linear ellipsoid"))
     except InvalidProof as error:
         raise InputError(f"the ellipsoid leaves too little room for a proof: {error}") from None
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from flint import fmpq
 
 from ..algebra.exact import Rational, rational
-from ..proof.model import Proof, Source
-from ..proof.obligations import Image
+from ..proof.model import Claim, Proof, Source
+from ..proof.obligations import Image, start_obligations
 from ..proof.ranges import upper_bound
 from .budget import Budget
 from .draft import Draft
@@ -15,8 +15,11 @@ from .narrowing import narrow
 from .refute import maximum, refute
 
 
-def finish(draft: Draft, budget: Budget, try_safety: bool) -> Proof:
+def finish(draft: Draft, budget: Budget, try_safety: bool, chose_state: bool = False) -> Proof:
     draft = draft.copy()
+    if chose_state and draft.claim is Claim.WHILE_INSIDE:
+        # The checker will ask whether a state set that the user did not give holds every start.
+        draft.evidence[None] |= refute(start_obligations(draft.proof()), budget) or {}
     stills = [Source("initial", number) for number in range(len(draft.system.initial))]
     stills += [Source("piece", number) for number in range(len(draft.pieces))]
     images = [draft.image(source) for source in stills]

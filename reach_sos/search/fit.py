@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from flint import fmpq
 from scipy.spatial import KDTree
 
 from ..algebra.basis import Basis, Domain
-from ..algebra.exact import Poly, degree_of
+from ..algebra.exact import Poly, degree_of, exponent_of
 from ..algebra.floats import FloatMap
 from ..algebra.nodes import spread_points
 from ..arrays import Array, Indices
@@ -141,6 +142,8 @@ class Fit:
         count = min(3000, (40 if alone else 16) * len(self._basis))
         local = _test_points(self._basis.dimension, count)
         values, prices = self._basis(local), []
+        largest = max(self._draft.pieces[number].box.frame.jacobian for number in self._columns)
+        unit = fmpq(2) ** exponent_of(largest)
         for number in self._columns:
             piece = self._draft.pieces[number]
             points = piece.box.frame.to_world(local)
@@ -149,7 +152,7 @@ class Fit:
                 counted &= self._draft.system.state.contains(points)
             near = _is_near(local, piece.box.frame.to_local(reached))
             price = np.where(near, _REACHED_PRICE, 1.0) * np.where(counted, 1.0, 1e-3)
-            prices.append(piece.box.frame.jacobian * price)
+            prices.append(float(piece.box.frame.jacobian / unit) * price)
         total = np.sum(prices) / _TOTAL_PRICE
         pairs = zip(self._columns.values(), prices, strict=True)
         return [Nonnegative(Rows(c, -values, -np.ones(count)), p / total) for c, p in pairs]

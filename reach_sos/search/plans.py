@@ -1,5 +1,6 @@
 """Which strategies to try, in what order and with how much work, and running one of them."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -7,12 +8,14 @@ from functools import partial
 
 import numpy as np
 
+from ..clock import Clock, OutOfTime
 from ..errors import InvalidProof
+from ..meter import watched
 from ..proof.archive import encode
 from ..proof.model import Counterexample
 from ..threads import one_thread
-from ..volume import volume_of
-from .budget import Budget, GaveUp, OutOfTime, OutOfWork
+from ..volume import Volume, volume_of
+from .budget import Budget, GaveUp, OutOfWork
 from .cells import cells
 from .chain import chain_of_pieces
 from .draft import Draft, blank_draft
@@ -79,17 +82,22 @@ class Candidate:
     strategy: str
     data: bytes
     safe: bool
-    volume: float
+    volume: Volume
+
+    @property
+    def merit(self) -> tuple[bool, float]:
+        return self.safe, -self.volume.log
 
     def beats(self, other: "Candidate | None") -> bool:
-        return other is None or (self.safe, -self.volume) > (other.safe, -other.volume)
+        return other is None or self.merit > other.merit
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """One strategy's run. It depends on no other, so that plans can run in any process.
 
-    It stops once a proof has at most the volume `enough`, and is safe if that is wanted.
+    It stops once the logarithm of a proof's volume is at most `enough`, and it is safe if that
+    is wanted.
     """
 
     strategy: str
@@ -101,6 +109,7 @@ class Plan:
     counterexample: Counterexample | None
     wants_safety: bool
     deadline: float | None
+    chose_state: bool = False
 
     def run(self) -> Iterator[Candidate | str]:
         """Ever better candidates, and in the end the reason for giving up, if it came to that."""
@@ -124,18 +133,18 @@ class Plan:
         survey, best, idle = self.survey, None, 0
         front = Front.first(blank_draft(survey.system, survey.claim, task.budget), survey)
         for draft in STRATEGIES[self.strategy](front, task):
-            volume = volume_of(draft.proof(), _SAMPLES).total
+            volume = volume_of(draft.proof(), _SAMPLES)
             unsafe = self.wants_safety and not (best and best.safe)
-            idle = (
-                idle + 1 if best and not unsafe and volume >= (1 - self.gain) * best.volume else 0
-            )
-            if best is None or unsafe or volume < best.volume:
-                proof = finish(draft, Budget(float("inf"), self.deadline), self.wants_safety)
+            fall = best.volume.log - volume.log if best else math.inf
+            idle = 0 if unsafe or fall > -math.log(1 - self.gain) else idle + 1
+            if unsafe or fall > 0:
+                budget = Budget(math.inf, self.deadline)
+                proof = finish(draft, budget, self.wants_safety, self.chose_state)
                 data = encode(replace(proof, counterexample=self.counterexample))
                 if (candidate := Candidate(self.strategy, data, proof.safe, volume)).beats(best):
                     yield (best := candidate)
             if idle >= 2 or (
-                best and best.volume <= self.enough and best.safe == self.wants_safety
+                best and best.volume.log <= self.enough and best.safe == self.wants_safety
             ):
                 return
 
@@ -143,6 +152,6 @@ class Plan:
 def outcomes(plan: Plan) -> list[Candidate | str]:
     """All that a plan yields before its deadline, for an executor."""
     found: list[Candidate | str] = []
-    with one_thread(), suppress(OutOfTime):
+    with one_thread(), suppress(OutOfTime), watched(Clock(plan.deadline)):
         found.extend(plan.run())
     return found

@@ -3,33 +3,37 @@
 import math
 import numbers
 import time
+import warnings
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor
+from concurrent.futures import Executor, wait
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, takewhile
 
 import numpy as np
 
-from ..algebra.exact import dyadic
-from ..algebra.sets import Box
-from ..enclosure import Enclosure
+from ..algebra.assumptions import contradiction
+from ..clock import Clock, OutOfTime
+from ..enclosure import Enclosure, proved, unproved
 from ..errors import InputError, InvalidProof
-from ..proof.checker import check
-from ..proof.model import Claim, Proof
+from ..meter import announce, watched
+from ..proof.model import Claim
 from ..report import Findings
-from ..systems.simulation import find_escape, simulate
+from ..systems.simulation import find_escape
 from ..systems.system import System, require_system
 from ..threads import one_thread
-from ..volume import FULL
-from .boxes import outward
-from .budget import Budget, OutOfTime
+from ..volume import FULL, SAMPLES, in_digits, volume_of
 from .certificates import MOST_BYTES
 from .diagnosis import diagnose
 from .front import landing_cost
 from .plans import EFFORTS, Candidate, Plan, outcomes, rounds
-from .survey import Survey, scale_of, survey_of
+from .state import state_for
+from .survey import Survey, survey_of
 from .voxels import simulated_volume
 from .witness import find_counterexample
+
+_WORKERS_GRACE = 0.5
+"""Seconds past the deadline in which workers can still hand in what they found before it."""
 
 
 def reach(
@@ -54,7 +58,7 @@ def reach(
             tighten it, and "thorough" about five.
         time_limit: Seconds after which the search stops. A check under way is finished.
         executor: Runs independent strategies side by side. The result is the same without one.
-        progress: Called with a line of text at each stage.
+        progress: Called with a line of text at each stage, and about once a second during it.
     """
     require_system(system)
     if effort not in EFFORTS:
@@ -69,7 +73,7 @@ def reach(
         _check_fits(system, int(degree))
     system._note_strict()
     search = _Search(system, degree and int(degree), effort, time_limit, executor, progress)
-    with one_thread():
+    with one_thread(), watched(search.clock):
         try:
             search.run()
         except OutOfTime:
@@ -100,10 +104,11 @@ class _Search:
         progress: Callable[[str], None] | None,
     ) -> None:
         self._start = time.time()
+        self._given = system
         self._system, self._degree, self._effort = system, degree, EFFORTS[effort]
         self._deadline = None if time_limit is None else self._start + float(time_limit)
-        self._executor, self._say = executor, progress or (lambda text: None)
-        self._best: tuple[Candidate, Proof] | None = None
+        self._executor, self.clock = executor, Clock(self._deadline, progress)
+        self._best: tuple[Candidate, Enclosure] | None = None
         self._survey: Survey | None = None
         self._failures: list[str] = []
         self._suspected = False
@@ -111,32 +116,35 @@ class _Search:
         self.stopped = ""
 
     def run(self) -> None:
-        self._say("simulating")
+        self.clock.begin("simulating")
         self._survey = survey = survey_of(self._system, Claim.ALL_TIME)
+        if broken := contradiction(self._system.variables, survey.hull.T):
+            note = (
+                "sympy may have simplified the formulas on that assumption, as System.modes shows"
+            )
+            warnings.warn(f"a simulated orbit has {broken}: {note}", stacklevel=3)
         if self._system.state is None:
-            self._system = self._system._with_state(_state_for(survey))
+            self._system = self._system._with_state(state_for(survey))
             self._survey = survey = replace(survey, system=self._system)
             self.findings = replace(self.findings, chose_state=True)
         escape = find_escape(self._system, survey.steps, min(2000, 1_000_000 // survey.steps))
         self.findings = replace(self.findings, escape=escape)
         if self._system.unsafe:
-            self._say("looking for a counterexample")
-            found, self._suspected = find_counterexample(self._system, survey.steps, self._clock())
+            self.clock.begin("looking for a counterexample")
+            found, self._suspected = find_counterexample(self._system, survey.steps)
             self.findings = replace(self.findings, counterexample=found)
         if not survey.diverges:
             self._prove(survey)
         if self._best is None:
+            self.clock.begin("simulating inside the state set")
             self._prove(survey_of(self._system, Claim.WHILE_INSIDE))
-
-    def _clock(self) -> Budget:
-        return Budget(math.inf, self._deadline)
 
     def _prove(self, survey: Survey) -> None:
         effort, counterexample = self._effort, self.findings.counterexample
         self.findings = replace(self.findings, simulated_volume=None, simulated_bounds=survey.hull)
         # Volumes far below the hull's are not worth chasing, even if the true one is zero.
-        negligible = float(np.prod(survey.scale / 10)) / 100
-        enough = effort.goal * negligible
+        negligible = float(np.log(survey.scale).sum()) - (len(survey.scale) + 2) * math.log(10)
+        enough = math.log(effort.goal) + negligible
         wants_safety = bool(self._system.unsafe) and counterexample is None
         for turn, (names, seconds) in enumerate(zip(rounds(survey), effort.seconds, strict=True)):
             plans = [
@@ -150,21 +158,23 @@ class _Search:
                     counterexample,
                     wants_safety,
                     self._deadline,
+                    self.findings.chose_state,
                 )
                 for name in names
             ]
-            self._say(f"{survey.claim}: trying {', '.join(names)}")
+            self.clock.begin(f"{survey.claim}: trying {', '.join(names)}")
             for outcome in self._outcomes(plans):
                 self._consider(outcome)
-            self._clock().spend(0)
+            announce()
             if turn == 0:  # Only now, so that a first proof does not wait for it.
-                truth = simulated_volume(survey, self._clock())
+                truth = simulated_volume(survey)
                 self.findings = replace(self.findings, simulated_volume=truth)
-                enough = effort.goal * (negligible + (truth or 0.0))
+                if truth:
+                    enough = math.log(effort.goal) + np.logaddexp(negligible, math.log(truth))
             best = self._best and self._best[0]
             if (
                 best
-                and best.volume <= enough
+                and best.volume.log <= enough
                 and (best.safe or not wants_safety or self._suspected)
             ):
                 return
@@ -173,7 +183,19 @@ class _Search:
         # The first proof is found here, where it is not lost if the search is interrupted.
         if self._executor is None or self._best is None:
             return chain.from_iterable(plan.run() for plan in plans)
-        return chain.from_iterable(self._executor.map(outcomes, plans))
+        futures = [self._executor.submit(outcomes, plan) for plan in plans]
+        try:
+            with suppress(OutOfTime), self.clock.extended(_WORKERS_GRACE):
+                while wait(futures, timeout=0.1).not_done:
+                    announce()
+            found = [outcome for future in futures if future.done() for outcome in future.result()]
+        finally:
+            for future in futures:
+                future.cancel()
+        # The best comes first, so that no other needs a check.
+        candidates = [outcome for outcome in found if isinstance(outcome, Candidate)]
+        failures = [outcome for outcome in found if isinstance(outcome, str)]
+        return [*sorted(candidates, key=lambda c: c.merit, reverse=True), *failures]
 
     def _consider(self, outcome: Candidate | str) -> None:
         if isinstance(outcome, str):
@@ -182,39 +204,35 @@ class _Search:
         if not outcome.beats(self._best[0] if self._best else None):
             return
         try:
-            proof = check(outcome.data)
+            with self.clock.extended(math.inf):
+                enclosure = proved(outcome.data, self._given, Findings())
         except InvalidProof as error:
             self._failures.append(f"the checker rejected a candidate, as {error}")
-            self._say(self._failures[-1])
+            self.clock.say(self._failures[-1])
             return
-        state = proof.system.state
-        fills_state = state is not None and outcome.volume >= FULL * state.volume
-        if proof.claim is Claim.WHILE_INSIDE and fills_state and not proof.safe:
+        state, volume = self._system.state, outcome.volume.log
+        fills_state = state is not None and volume >= math.log(FULL) + state._log_volume
+        if enclosure.claim is Claim.WHILE_INSIDE and fills_state and not outcome.safe:
             self._failures.append("the only enclosure found is the state set, which is trivial")
             return
-        self._best = outcome, proof
-        self._say(f"proved {proof.claim} by {outcome.strategy}: volume about {outcome.volume:.4g}")
+        self._best = outcome, enclosure
+        size = in_digits(volume, 4)
+        self.clock.say(f"proved {enclosure.claim} by {outcome.strategy}: volume about {size}")
 
     def result(self) -> Enclosure:
-        candidate, proof = self._best or (None, None)
+        findings = self.findings
+        if self._best:
+            candidate, enclosure = self._best
+            findings = replace(findings, strategy=candidate.strategy, volume=candidate.volume)
+        else:
+            with self.clock.extended(math.inf):
+                enclosure = unproved(self._given, findings)
+        proof = enclosure._proof
+        if proof and not self.stopped:
+            with suppress(OutOfTime, KeyboardInterrupt):
+                findings = replace(findings, volume=volume_of(proof, SAMPLES))
         reason = diagnose(
-            self._survey, proof, self.findings, self._failures, self._suspected, self.stopped
+            self._survey, proof, findings, self._failures, self._suspected, self.stopped
         )
-        findings = replace(
-            self.findings,
-            reason=reason,
-            strategy=candidate.strategy if candidate else None,
-            seconds=time.time() - self._start,
-        )
-        return Enclosure(self._system, proof, candidate.data if candidate else b"", findings)
-
-
-def _state_for(survey: Survey) -> Box:
-    """A box well round the orbits; if they run away, round their first steps."""
-    system, hull = survey.system, survey.hull
-    if survey.diverges:
-        early = simulate(system, 2, 2000).points.reshape(-1, system.dimension)
-        early = early[(np.abs(early) < 1e100).all(axis=1)]
-        hull = np.array([early.min(axis=0), early.max(axis=0)]).T
-    padded = hull + np.outer(scale_of(hull), [-0.25, 0.25])
-    return Box(system.variables, [outward(dyadic(lo), dyadic(hi), 5) for lo, hi in padded])
+        findings = replace(findings, reason=reason, seconds=time.time() - self._start)
+        return replace(enclosure, system=self._system, _findings=findings)

@@ -1,5 +1,6 @@
 """What simulation shows about a system. It guides the search and proves nothing."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,8 @@ from flint import fmpq, fmpq_mat
 
 from ..algebra.exact import ring
 from ..algebra.floats import FloatMap
-from ..arrays import Array
+from ..arrays import Array, Indices
+from ..meter import announce
 from ..proof.model import Claim
 from ..proof.pieces import Axis
 from ..systems.simulation import Orbits, simulate, step
@@ -17,6 +19,7 @@ from ..systems.system import System
 _LONGEST = 8192
 _POINTS = 600_000
 _HUGE = 1e9
+_ENTRIES_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,13 +148,23 @@ def _exponents(system: System, orbits: Orbits, scale: Array) -> Array:
     )
     if not len(arguments):
         return np.zeros(0)
-    jacobians = np.zeros((*arguments.shape[:2], n, n))
-    for mode, transition in enumerate(system._transitions):
-        fired = orbits.modes[times, chosen] == mode
-        dynamics = FloatMap(transition.dynamics, arguments.shape[2])
-        jacobians[fired] = dynamics.jacobian(arguments[fired])[:, :, :n] * scale / scale[:, None]
+    modes = orbits.modes[times, chosen]
     frames, logs = np.eye(n), []
-    for jacobian in jacobians:
+    for jacobian in _jacobians(system, arguments, modes, scale):
+        announce()
         frames, stretch = np.linalg.qr(jacobian @ frames)
         logs.append(np.log(np.abs(np.diagonal(stretch, axis1=1, axis2=2)) + 1e-30))
     return np.asarray(np.sort(np.mean(logs[len(logs) // 4 :], axis=0))[:, ::-1].max(axis=0))
+
+
+def _jacobians(system: System, arguments: Array, modes: Indices, scale: Array) -> Iterator[Array]:
+    """For each step, the scaled Jacobians along some orbits."""
+    n, count = system.dimension, arguments.shape[2]
+    maps = [FloatMap(transition.dynamics, count) for transition in system._transitions]
+    batches = 1 + arguments.size * n // _ENTRIES_AT_ONCE
+    for steps in np.array_split(np.arange(len(arguments)), batches):
+        found = np.zeros((*modes[steps].shape, n, n))
+        for mode, dynamics in enumerate(maps):
+            fired = modes[steps] == mode
+            found[fired] = dynamics.jacobian(arguments[steps][fired])[:, :, :n]
+        yield from found * scale / scale[:, None]

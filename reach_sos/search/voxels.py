@@ -90,7 +90,7 @@ class Voxels:
             points = points + _SHAKE * self.size * rng.uniform(-1, 1, points.shape)
 
 
-def simulated_volume(survey: Survey, budget: Budget) -> float | None:
+def simulated_volume(survey: Survey) -> float | None:
     """An estimate of the reachable set's volume inside the state set, in up to three dimensions.
 
     Voxels are merged until two independent samples of orbits agree on which are reached.
@@ -107,7 +107,6 @@ def simulated_volume(survey: Survey, budget: Budget) -> float | None:
         rng, share = np.random.default_rng(seed), _ORBITS // len(system.initial)
         points = rng.permutation(np.vstack([part.sample(share, seed) for part in system.initial]))
         for step in range(survey.steps):
-            budget.spend(0)
             voxels.add(points)
             points = survey.advance(points[: max(100, 12 * _ORBITS // (step + 12))], rng)
     first, second = (voxels.occupied for voxels in samples)

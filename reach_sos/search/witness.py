@@ -14,16 +14,13 @@ from ..proof.counterexample import confirm
 from ..proof.model import Counterexample
 from ..systems.simulation import Orbits, orbits_from, starts
 from ..systems.system import System
-from .budget import Budget
 
 _ROUNDS = 8
 _POINTS = 400_000
 _CANDIDATES = 12
 
 
-def find_counterexample(
-    system: System, steps: int, budget: Budget
-) -> tuple[Counterexample | None, bool]:
+def find_counterexample(system: System, steps: int) -> tuple[Counterexample | None, bool]:
     """A confirmed counterexample, the shortest seen, and whether any orbit seemed to be one.
 
     After a round with no hit, the next starts round the orbits that came closest.
@@ -31,9 +28,8 @@ def find_counterexample(
     rng, count = np.random.default_rng(0), min(4000, max(100, _POINTS // steps))
     first, suspected = starts(system, count, rng), False
     for turn in range(1, _ROUNDS + 1):
-        budget.spend(0)
         orbits = orbits_from(system, first, steps, rng)
-        margins = np.array([_margin(region, orbits.points) for region in system.unsafe])
+        margins = np.array([_margin(region._inner, orbits.points) for region in system.unsafe])
         depth = margins.max(axis=0)
         hits = np.argwhere(depth >= -1e-12)
         suspected |= bool(len(hits))
@@ -65,11 +61,10 @@ def _confirmed(
 ) -> Counterexample | None:
     start, modes = orbits.points[0, orbit], tuple(orbits.modes[:step, orbit].tolist())
     part = next((p for p in system.initial if p.contains(start)[0]), system.initial[0])
-    columns = [_exact_versions(part, start)]
+    columns = [_exact_versions(part._inner, start)]
     if system.disturbance:
-        columns += [
-            _exact_versions(system.disturbance, w) for w in orbits.disturbances[:step, orbit]
-        ]
+        allowed = system.disturbance._inner
+        columns += [_exact_versions(allowed, w) for w in orbits.disturbances[:step, orbit]]
     for exact_start, *disturbances in zip(*columns, strict=True):
         candidate = Counterexample(exact_start, modes, tuple(disturbances) or ((),) * step, target)
         try:

@@ -40,12 +40,13 @@ def point_outside(region: SemialgebraicSet, container: Box | Ellipsoid) -> Array
 
 def _farthest(region: Box | Ellipsoid, container: Box | Ellipsoid, points: Array) -> Array:
     """Climb the container's norm: go to the region's extreme point along its gradient."""
-    to_container = container._frame.float_inverse
+    frame = container._frame
     if isinstance(container, Box):
-        return _extreme(region, np.vstack([to_container, -to_container]))
+        return _extreme(region, np.vstack([frame.normals, -frame.normals]))
+    to_container = np.array(frame.inverse_matrix, dtype=float)
     points = points[:32]
     for _ in range(30):
-        points = _extreme(region, container._frame.to_local(points) @ to_container)
+        points = _extreme(region, frame.to_local(points) @ to_container)
     return points
 
 

@@ -144,7 +144,7 @@ def find_escape(
 def starts(system: System, count: int, rng: np.random.Generator) -> Array:
     """`count` initial points in random order, shared equally among the initial set's parts."""
     shares = np.array_split(np.arange(count), len(system.initial))
-    pairs = zip(system.initial, shares, strict=True)
+    pairs = zip((part._inner for part in system.initial), shares, strict=True)
     return rng.permutation(np.vstack([spread(part, len(share), rng) for part, share in pairs]))
 
 

@@ -1,7 +1,6 @@
 """A discrete-time polynomial system, with its sets."""
 
 import copy
-import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,8 +10,17 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..algebra.assumptions import ADVICE
 from ..algebra.conditions import Condition, Relation, conditions_of
-from ..algebra.exact import as_list, compose, from_sympy, namesake_hint, ring, to_sympy
+from ..algebra.exact import (
+    as_list,
+    compose,
+    from_sympy,
+    namesake_hint,
+    note_rounding,
+    ring,
+    to_sympy,
+)
 from ..algebra.sets import Ball, Box, Ellipsoid, SemialgebraicSet
 from ..arrays import Array
 from ..errors import InputError
@@ -165,9 +173,9 @@ class System:
         return [(role, region) for role, region in listed if region is not None]
 
     def _with_state(self, shape: Box | Ellipsoid | None) -> "System":
-        """A copy with that state set."""
+        """A copy with that state set, which is not tested for holding the initial set."""
         other = copy.copy(self)
-        vars(other)["state"] = _state(shape, self)
+        vars(other)["state"] = shape
         return other
 
     def _note_strict(self) -> None:
@@ -190,7 +198,7 @@ class System:
         """Disturbances to draw from: picking one is much cheaper than sampling a set."""
         if self.disturbance is None:
             return np.zeros((1, 0))
-        return spread(self.disturbance, 8192, np.random.default_rng(0))
+        return spread(self.disturbance._inner, 8192, np.random.default_rng(0))
 
 
 def require_system(given: Any) -> None:
@@ -253,10 +261,12 @@ def _exact(mode: Mode, variables: Symbols, arguments: Symbols) -> Transition:
         raise InputError("give sympy polynomials, or a list of nothing but Mode")
     if len(listed) != len(variables):
         raise InputError(f"give one polynomial for each of {names}, not {len(listed)}")
+    guard = as_list(() if mode.guard is None else mode.guard)
+    note_rounding([*listed, *guard], "the dynamics")
     pairs = zip(variables, listed, strict=True)
     return Transition(
         tuple(from_sympy(f, arguments, f"the next {x}") for x, f in pairs),
-        conditions_of(() if mode.guard is None else mode.guard, arguments, "guard"),
+        conditions_of(guard, arguments, "guard"),
     )
 
 
@@ -283,6 +293,8 @@ def _each(
                 raise InputError("it appears to be empty: no point meets all its conditions")
             if bounded and not region._bounded:
                 raise InputError("it appears to be unbounded: add a box, or more conditions")
+            if bounded and (broken := region._broken_assumption()):
+                raise InputError(f"it holds {broken}; {ADVICE}")
         if empty:
             warnings.warn(f"{place} appears to be empty, so it can never be met", stacklevel=3)
         found.append(region)
@@ -301,20 +313,27 @@ def _in_variables(region: Any, variables: Symbols) -> Any:
     if region.variables == variables:
         return region
     if not set(region.variables) <= set(variables):
-        raise InputError(f"its variables {region.variables} are not among the system's {variables}")
+        hint = "".join(dict.fromkeys(namesake_hint(x, variables) for x in region.variables))
+        raise InputError(
+            f"its variables {region.variables} are not among the system's {variables}{hint}"
+        )
     generators = [ring(len(variables)).gen(variables.index(x)) for x in region.variables]
     whole = region.dimension == len(variables)
     if not whole or region is not region._shape:
         kept = region._where if whole else region._conditions
         moved = [Condition(compose(c.poly, generators), c.relation) for c in kept]
         shape = _in_variables(region._shape, variables) if whole and region._shape else None
-        return SemialgebraicSet(variables, moved, within=shape)
+        lifted = SemialgebraicSet(variables, moved, within=shape)
+        lifted._core = region._core and _in_variables(region._core, variables)
+        return lifted
     order = [region.variables.index(x) for x in variables]
     if isinstance(region, Box):
         return Box(variables, [region._hull[k] for k in order])
     center = [region._center[k] for k in order]
     if isinstance(region, Ball):
         return Ball(variables, center, region._radius)
+    if axes := region._rounded:
+        return Ellipsoid(variables, center, axes.radii, rotation=[axes.rotation[k] for k in order])
     matrix = [[region._matrix[i][j] for j in order] for i in order]
     return Ellipsoid(variables, center, matrix=matrix)
 
@@ -327,13 +346,23 @@ def _state(given: Any, system: System) -> Box | Ellipsoid | None:
             raise InputError(f"it must be a plain box, ball or ellipsoid in {system.variables}")
         limits.check_conditions(given._conditions)
         state = _in_variables(given, system.variables)
-        if not 0 < state.volume < math.inf:
+        if state._equalities:
             raise InputError("it must have a volume: give each side a width")
     for number, part in enumerate(system.initial, 1):
         with at("the initial set"), np.errstate(all="ignore"):
-            point = point_outside(part, state)
+            point = point_outside(part._inner, state)
         if point is not None:
             which = f"initial set {number}" if len(system.initial) > 1 else "the initial set"
             where = ", ".join(f"{x} = {v:.9g}" for x, v in zip(state.variables, point, strict=True))
             raise InputError(f"{which} reaches outside the state set, at {where}: widen the latter")
+        if isinstance(part, Box) and isinstance(state, Box):
+            _note_overhang(part, state)
     return state
+
+
+def _note_overhang(part: Box, state: Box) -> None:
+    """What is too slight to refuse, since rounding explains it, still limits a claim."""
+    for x, (lo, hi), (least, most) in zip(part.variables, part._hull, state._hull, strict=True):
+        if lo < least or hi > most:
+            note = f"the initial set sticks out of the state set in {x}, by a rounding error"
+            warnings.warn(f"{note}: while_inside says nothing of the starts there", stacklevel=4)

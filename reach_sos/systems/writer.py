@@ -38,14 +38,31 @@ def format_system(system: System) -> str:
     return text
 
 
-def same_system(first: System, second: System) -> bool:
-    """Whether the variables, polynomials and sets are exactly the same, in the same order."""
-    return _content(first) == _content(second)
+def same_system(first: System, second: System, *, but_for_rounding: bool = False) -> bool:
+    """Whether the variables, polynomials and sets are exactly the same, in the same order.
+
+    `but_for_rounding` lets a set differ by as much as a rounded rotation leaves it in doubt.
+    """
+    return _outline(first) == _outline(second) and all(
+        a._conditions == b._conditions or (but_for_rounding and _is_within_rounding(a, b))
+        for (_, a), (_, b) in zip(first._sets, second._sets, strict=True)
+    )
 
 
-def _content(system: System) -> list[Any]:
-    sets = [(role, region._conditions) for role, region in system._sets]
+def _outline(system: System) -> list[Any]:
+    sets = [(role, len(region._conditions)) for role, region in system._sets]
     return [system.dimension, [x.name for x in system._arguments], system._transitions, sets]
+
+
+def _is_within_rounding(region: SemialgebraicSet, rounded: SemialgebraicSet) -> bool:
+    def distance(a: Condition, b: Condition) -> Rational:
+        return max(map(abs, (a.poly - b.poly).coeffs()), default=0)
+
+    triples = zip(region._conditions, rounded._conditions, rounded._inner._conditions, strict=True)
+    return all(
+        own.relation is outer.relation and distance(own, outer) <= distance(inner, outer)
+        for own, outer, inner in triples
+    )
 
 
 def _mode(transition: Transition, variables: Symbols) -> list[str]:
@@ -55,13 +72,13 @@ def _mode(transition: Transition, variables: Symbols) -> list[str]:
 
 
 def _set(region: SemialgebraicSet) -> list[str]:
-    lines = [_shape(region._shape)] if region._shape else []
+    lines = [format_shape(region._shape)] if region._shape else []
     if region._where or not lines:
         lines.append(_assignment("where", [_condition(c, region.variables) for c in region._where]))
     return lines
 
 
-def _shape(shape: Box | Ellipsoid) -> str:
+def format_shape(shape: Box | Ellipsoid) -> str:
     if isinstance(shape, Box):
         if all(lo == hi for lo, hi in shape._hull):
             return _assignment("point", [_value(lo) for lo, _ in shape._hull])
@@ -69,6 +86,9 @@ def _shape(shape: Box | Ellipsoid) -> str:
     center = f"center = {_vector(shape._center)}"
     if isinstance(shape, Ball):
         return f"ball = {{ {center}, radius = {_value(shape._radius)} }}"
+    if axes := shape._rounded:
+        rotation = _assignment("rotation", list(map(_vector, axes.rotation)))
+        return f"ellipsoid = {{ {center}, radii = {_vector(axes.radii)}, {rotation} }}"
     radii = [sqrt_above(1 / row[k]) for k, row in enumerate(shape._matrix)]
     rows = enumerate(shape._matrix)
     if all(a * radii[i] ** 2 == int(i == j) for i, row in rows for j, a in enumerate(row)):

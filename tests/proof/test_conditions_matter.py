@@ -28,7 +28,11 @@ WEAKENINGS = [
     ("obligations.py", "source.mode is not None or source in proof.successors", "source.mode == 0"),
     ("counterexample.py", "Relation.POSITIVE: lo > 0", "Relation.POSITIVE: lo >= 0"),
     ("counterexample.py", "if not _hold(transition.guard, arguments)", "if False"),
-    ("counterexample.py", "if not _hold(system.unsafe[orbit.unsafe]._conditions, box)", "if False"),
+    (
+        "counterexample.py",
+        "not _hold(system.unsafe[orbit.unsafe]._inner._conditions, box)",
+        "False",
+    ),
 ]
 
 

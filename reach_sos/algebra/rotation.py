@@ -1,0 +1,49 @@
+"""An ellipsoid's rotation, which can seldom be written exactly.
+
+A matrix R that is not exactly orthogonal stands for an orthogonal Q that it was rounded from.
+With D the diagonal of the radii, D^-1 R' x = (I + E) D^-1 Q' x, where the norm of E is at most
+|R - Q| max(D) / min(D). So the ellipsoid of R, scaled by 1 plus or minus that bound, holds the
+ellipsoid of Q or lies in it. Proof files rely on these very numbers: they may not change.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import fmpq, fmpq_mat
+
+from ..errors import InputError
+from .exact import Rational, dyadic, rational, rationals, significant_digits, sympy_number
+
+_FEWEST_DIGITS, _MOST_DIGITS = 5, 14
+"""An entry is trusted to a number of decimals in this range."""
+
+
+def rotation_matrix(given: Any, n: int) -> fmpq_mat:
+    """A user's matrix, or in the plane an angle, as a matrix that is orthogonal or nearly so."""
+    if n == 2 and np.ndim(given) == 0:
+        angle = sympy_number(rational(given, "the rotation", warn=False))
+        if isinstance(given, sp.Expr) and not given.has(sp.Float):
+            angle = given
+        cos, sin = (dyadic(f(angle).evalf(30)) for f in (sp.cos, sp.sin))
+        return fmpq_mat([[cos, -sin], [sin, cos]])
+    axes = fmpq_mat(n, n, list(rationals(given, n * n, "the rotation", warn=False)))
+    product = np.array((axes.transpose() * axes).tolist(), dtype=float)
+    if not np.allclose(product, np.eye(n), atol=1e-6):
+        raise InputError("the rotation must be an orthogonal matrix, with the axes as columns")
+    return axes
+
+
+def radial_error(axes: fmpq_mat, radii: Sequence[Rational]) -> Rational:
+    """A short decimal above the norm of E. It is zero if `axes` is exactly orthogonal."""
+    n, rows = len(radii), (axes.transpose() * axes).tolist()
+    # No singular value is further from 1 than this, so neither is R from the nearest Q.
+    defect = max(sum(abs(a - int(i == j)) for j, a in enumerate(row)) for i, row in enumerate(rows))
+    if not defect:
+        return fmpq(0)
+    digits = max(map(significant_digits, axes.entries())) - 1
+    last_place = fmpq(1, 10 ** min(max(digits, _FEWEST_DIGITS), _MOST_DIGITS))
+    error = max(defect, n * last_place) * max(radii) / min(radii)
+    unit = fmpq(10) ** (len(str(error.p)) - len(str(error.q)) - 1)
+    return (error / unit).ceil() * unit
