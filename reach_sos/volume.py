@@ -12,7 +12,7 @@ import numpy as np
 from flint import fmpq
 from scipy.special import logsumexp, softmax
 
-from .algebra.exact import log_of
+from .algebra.exact import dot, log_of
 from .algebra.floats import normalized
 from .algebra.frame import Frame
 from .algebra.gaussians import Gaussian, Score, fit_gaussian
@@ -195,7 +195,7 @@ def _initial(part: SemialgebraicSet) -> _Part:
     """A set with no shape may reach a little past its frame, which is an estimate."""
     frame, reach = part._frame, fmpq(1) if part._shape else fmpq(11, 10)
     axes = tuple(map(tuple, frame.inverse_matrix))
-    middles = (sum(map(fmpq.__mul__, axis, frame.center)) for axis in axes)
+    middles = (dot(axis, frame.center) for axis in axes)
     box = Piece(OrientedBox(axes, tuple((m - reach, m + reach) for m in middles)))
 
     def score(local: Array) -> Array:

@@ -15,6 +15,7 @@ from .assumptions import ADVICE, unmet
 from .exact import Packed, Poly, Rational, as_list, exponent_of, from_sympy, pack, to_sympy, unpack
 from .floats import ROUNDING, FloatMap
 
+_SLOPES_AT_ONCE = 2**22
 _EXTREME = 300
 """A binary exponent past which a polynomial's values, or their squares, may not fit a float."""
 
@@ -103,6 +104,10 @@ class FloatConditions:
 
     def hold(self, points: Array, uncertainty: Array | None = None) -> Mask:
         """Where all hold, within rounding and within the `uncertainty` of each coordinate."""
+        slopes = len(self.equalities) * points.size
+        if uncertainty is not None and len(points) > 1 and slopes > _SLOPES_AT_ONCE:
+            halves = np.array_split(points, 2), np.array_split(uncertainty, 2)
+            return np.concatenate(list(map(self.hold, *halves)))
         with np.errstate(over="ignore", invalid="ignore"):
             slack = ROUNDING * self.values.magnitude(points)
             if uncertainty is not None:

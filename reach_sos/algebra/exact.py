@@ -22,6 +22,8 @@ Poly: TypeAlias = fmpq_mpoly
 """A polynomial with rational coefficients. Its variables have positions, not names."""
 
 _MAX_DECIMAL_EXPONENT = 400
+_COLUMNS_AT_ONCE = 25
+"""Inverting a large matrix in one call would keep a time limit waiting."""
 _GUARD_DIGITS = 3
 """A Float that comes this close to using all its digits has probably been rounded."""
 _MAX_EXPANSION = 10**9
@@ -57,10 +59,19 @@ def combination(factors: Sequence[Rational], polys: Sequence[Poly]) -> Poly:
     return sum((a * p for a, p in pairs), polys[0].context().constant(0))
 
 
+def dot(left: Sequence[Rational], right: Sequence[Rational]) -> Rational:
+    announce(lambda: sizes.summing(left, right))
+    return sum(map(fmpq.__mul__, left, right), fmpq(0))
+
+
 def inverse(rows: Sequence[Sequence[Rational]]) -> list[list[Rational]]:
     """Raises ZeroDivisionError if the matrix is singular."""
     announce(lambda: sizes.inverting(rows))
-    return list(fmpq_mat(list(map(list, rows))).inv().tolist())
+    matrix, unit, columns = fmpq_mat(list(map(list, rows))), np.eye(len(rows), dtype=int), []
+    for block in np.array_split(unit, 1 + len(rows) // _COLUMNS_AT_ONCE, axis=1):
+        announce()
+        columns += matrix.solve(fmpq_mat(block.tolist())).transpose().tolist()
+    return list(map(list, zip(*columns, strict=True)))
 
 
 def log_of(value: Rational) -> float:

@@ -11,17 +11,17 @@ from flint import fmpq, fmpq_mat
 from ..arrays import Array, Indices
 from ..meter import Work, announce
 from . import sizes
-from .exact import Poly, Rational, combination, compose, dyadic, exponent_of, inverse, ring
+from .exact import Poly, Rational, combination, compose, dot, dyadic, exponent_of, inverse, ring
 from .floats import normalized, spacing
 
 _ROOMY = 500
 """Floats up to two to this power can be multiplied without overflow."""
 
 
-def affine(rows: Iterable[Sequence[Rational]], offset: Iterable[Rational]) -> tuple[Poly, ...]:
+def affine(rows: Sequence[Sequence[Rational]], offset: Iterable[Rational]) -> tuple[Poly, ...]:
     """The polynomials of the map z -> offset + rows z."""
-    pairs = zip(rows, offset, strict=True)
-    return tuple(shift + combination(row, ring(len(row)).gens()) for row, shift in pairs)
+    z = ring(len(rows[0])).gens()
+    return tuple(shift + combination(row, z) for row, shift in zip(rows, offset, strict=True))
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Frame:
     def from_inverse(cls, rows: Sequence[Sequence[Rational]], shift: Sequence[Rational]) -> "Frame":
         """The frame with z = rows x - shift. Raises ZeroDivisionError if there is none."""
         matrix = tuple(map(tuple, inverse(rows)))
-        frame = cls(tuple(sum(map(fmpq.__mul__, row, shift)) for row in matrix), matrix)
+        frame = cls(tuple(dot(row, shift) for row in matrix), matrix)
         # Inverting the inverse, whose numbers are n times as long, would cost far more.
         vars(frame)["inverse_matrix"] = list(map(list, rows))
         return frame
@@ -73,7 +73,7 @@ class Frame:
     def inward(self) -> tuple[Poly, ...]:
         """z as polynomials in x."""
         rows = self.inverse_matrix
-        return affine(rows, (-sum(map(fmpq.__mul__, row, self.center)) for row in rows))
+        return affine(rows, (-dot(row, self.center) for row in rows))
 
     def localize(self, poly: Poly) -> Poly:
         """A polynomial in x as one in z."""

@@ -33,7 +33,7 @@ from .exact import (
     symbols_of,
     whole_number,
 )
-from .floats import FloatMap, as_points
+from .floats import ROUNDING, FloatMap, as_points, spacing
 from .frame import Frame
 from .locate import Extent, localized, locate, project
 from .nodes import nodes_for
@@ -241,6 +241,12 @@ class Box(_Shape):
     def bounds(self) -> Array:
         """The (n, 2) array of each variable's lo and hi."""
         return np.array(self._hull, dtype=float)
+
+    def contains(self, points: Any) -> Mask:
+        """Which rows of an (N, n) array lie in the box, to within rounding."""
+        array, (lower, upper) = as_points(points, self.dimension), self.bounds.T
+        slack = ROUNDING * (upper / 2 - lower / 2) + 2 * spacing(np.maximum(-lower, upper))
+        return np.asarray(((array >= lower - slack) & (array <= upper + slack)).all(axis=1))
 
     def _draw(self, count: int, rng: np.random.Generator) -> Array:
         return rng.uniform(-1, 1, (count, self.dimension)) * [lo < hi for lo, hi in self._hull]

@@ -1,13 +1,13 @@
 """What exact operations will cost, estimated before they start. No result depends on this.
 
-The constants are nanoseconds and bytes, fitted with `benchmarks/checker.py`.
+The constants are nanoseconds and bytes, fitted to within a factor of about three.
 """
 
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from flint import fmpq_mat
+from flint import fmpq, fmpq_mat, fmpz
 
 from ..meter import Work
 
@@ -38,9 +38,7 @@ def size_of(poly: Any) -> Size:
     dimension = poly.context().nvars()
     if poly.is_zero():
         return Size(dimension, 1, 0, 0)
-    numerators, denominator = fmpq_mat([poly.coeffs()]).numer_denom()
-    bits = max(map(abs, numerators.entries())).bit_length() + denominator.bit_length()
-    return Size(dimension, len(poly), int(poly.total_degree()), bits)
+    return Size(dimension, len(poly), int(poly.total_degree()), bits_of(poly.coeffs()))
 
 
 def dense(dimension: int, degree: int, bits: int) -> Size:
@@ -59,7 +57,6 @@ def composing(poly: Any, inner: Sequence[Any]) -> Work:
     _, terms, degree, bits = map(max, zip(*used, strict=True))
     # Each inner polynomial brings a denominator of its own.
     growth = sum(int(d) * s.bits for d, s in zip(filter(None, poly.degrees()), used, strict=False))
-    growth = max(growth, 0)
     result = dense(inner[0].context().nvars(), outer.degree * degree, outer.bits + growth)
     each = min(result.terms, terms**outer.degree)
     result = result._replace(terms=min(result.terms, outer.terms * each))
@@ -82,18 +79,20 @@ def combining(polys: Sequence[Any], factors: Sequence[Any]) -> Work:
     dimension, _, degree, _ = map(max, zip(*sizes, strict=True))
     result = dense(dimension, degree, max(s.bits for s in sizes) + bits_of(factors))
     result = result._replace(terms=min(result.terms, sum(s.terms for s in sizes)))
-    time = len(sizes) * (2000 + result.terms * multiplying(result.words, result.words))
+    time = len(sizes) * (2000 + result.terms * multiplying(result.words, 4))
     return Work(_CALL + time + _reading(*sizes), 3 * result.bytes)
 
 
 def bounding(poly: Any) -> Work:
     """The change to Chebyshev coefficients, in Python's integers."""
     size, degrees = size_of(poly), [int(d) for d in poly.degrees() if d > 0]
+    if size.degree <= 1:
+        return Work(_CALL + _reading(size), 3 * size.bytes)
     filled = dense(len(degrees), size.degree, 0).terms
     terms = min(filled, size.terms * (1 + size.degree // 2) ** min(len(degrees), size.degree))
     size = size._replace(terms=terms, bits=size.bits + 2 * size.degree)
-    steps = terms * (len(degrees) + size.degree / 4)
-    each = 400 + 25 * size.dimension + 4 * multiplying(size.words, 1 + size.degree / _WORD)
+    steps = terms * (len(degrees) + size.degree / 2)
+    each = 700 + 40 * size.dimension + 2 * multiplying(size.words, 1 + size.degree / _WORD)
     return Work(_CALL + steps * each + _reading(size), 3 * size.bytes + 16 * terms * size.dimension)
 
 
@@ -103,16 +102,24 @@ def inverting(rows: Sequence[Sequence[Any]]) -> Work:
     entries = sum(map(bool, (entry for row in rows for entry in row)))
     if entries <= n:
         return Work(_CALL + n * n * (3000 + 30 * multiplying(words / n, words / n)), 100 * n * n)
-    time = n**3 * multiplying(words, 1) + n * n * (3000 + 100 * multiplying(words, words))
+    time = n**3 * multiplying(words, 1) + n * n * (3000 + 200 * multiplying(words, words))
     return Work(_CALL + time, n * n * (100 + 64 * words))
 
 
+def summing(left: Sequence[Any], right: Sequence[Any]) -> Work:
+    """The sum of the products of two lists of rationals."""
+    words = 1 + (max(a.height_bits() for a in left) + bits_of(right)) / _WORD
+    return Work(5000 + len(left) * (1000 + 20 * multiplying(words, words)))
+
+
 def bits_of(numbers: Sequence[Any]) -> int:
-    """At least the bits of some rationals over one denominator."""
-    denominator = sum(q.bit_length() for q in {number.q for number in numbers})
-    return int(denominator + max((number.p.bit_length() for number in numbers), default=0))
+    """About the bits of some rationals over one denominator."""
+    if len(numbers) < 3:
+        return sum(map(fmpq.height_bits, numbers))
+    numerators, denominator = fmpq_mat(1, len(numbers), numbers).numer_denom()
+    return int(max(map(fmpz.bit_length, numerators.entries())) + denominator.bit_length())
 
 
 def _reading(*sizes: Size) -> float:
     """Taking a coefficient out of a polynomial reduces it to its lowest terms."""
-    return sum(5000 + s.terms * (1000 + 30 * multiplying(s.words, s.words)) for s in sizes)
+    return sum(5000 + s.terms * (1000 + 10 * multiplying(s.words, s.words)) for s in sizes)

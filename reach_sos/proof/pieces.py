@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+from flint import fmpq
 
-from ..algebra.exact import Poly, Rational
+from ..algebra.exact import Poly, Rational, dot
 from ..algebra.floats import ROUNDING, normalized
 from ..algebra.frame import Frame
 from ..algebra.sets import Interval
@@ -45,7 +46,7 @@ class OrientedBox:
     @cached_property
     def hull(self) -> tuple[Interval, ...]:
         """The range of each of the user's coordinates."""
-        radii = (sum(map(abs, row)) for row in self.frame.matrix)
+        radii = (dot(row, [fmpq(1 if a > 0 else -1) for a in row]) for row in self.frame.matrix)
         return tuple((c - r, c + r) for c, r in zip(self.frame.center, radii, strict=True))
 
 

@@ -40,6 +40,10 @@ def value_range(poly: Poly) -> Interval:
     announce(lambda: sizes.bounding(poly))
     top = int(poly.total_degree())
     numerators, denominator = fmpq_mat([poly.coeffs()]).numer_denom()
+    if top <= 1:
+        constant = poly[(0,) * poly.context().nvars()]
+        slopes = fmpq(sum(map(abs, numerators.entries())), denominator) - abs(constant)
+        return constant - slopes, constant + slopes
     monomials = (tuple(map(int, powers)) for powers in poly.monoms())
     # These are the coefficients of 2^top * denominator * poly in powers of 2z.
     terms = {

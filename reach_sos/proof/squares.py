@@ -51,8 +51,8 @@ def _work(basis: Basis, columns: int) -> Work:
     order, words = len(basis), 2 + basis.degree / 25
     terms = order * min(order, (1 + basis.degree // 2) ** min(basis.dimension, basis.degree))
     entries = order * order * bool(columns)
-    products = entries * columns * words + entries * (600 + 20 * basis.dimension)
-    memory = entries * (130 + 32 * words + 6 * basis.dimension) + terms * 8 * words
+    products = 2 * entries * columns * words + entries * (1200 + 20 * basis.dimension)
+    memory = entries * (200 + 32 * words + 6 * basis.dimension) + terms * 8 * words
     return Work(30_000 + products + 20 * terms * words, memory)
 
 

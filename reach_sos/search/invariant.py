@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array
+from ..meter import announce
 from ..proof.pieces import OrientedBox
 from .boxes import box_round, coordinate_axes, principal_axes, smallest
 from .budget import GaveUp, OutOfWork
@@ -88,7 +89,7 @@ def _clusters(points: Array, scale: Array) -> list[Array]:
     pending = [points]
     while pending and len(clusters) + len(pending) <= _MOST_CLUSTERS:
         cloud = pending.pop()
-        ordered = np.sort(cloud / scale, axis=0)
+        ordered = np.array(list(map(_sorted, cloud.T, scale))).T
         gaps = np.diff(ordered, axis=0, prepend=ordered[:1])
         place, axis = np.unravel_index(gaps.argmax(), gaps.shape)
         balanced = len(cloud) // 100 < place < len(cloud) - len(cloud) // 100
@@ -98,3 +99,8 @@ def _clusters(points: Array, scale: Array) -> list[Array]:
         else:
             clusters.append(cloud)
     return clusters + pending
+
+
+def _sorted(values: Array, unit: float) -> Array:
+    announce()
+    return np.sort(values / unit)

@@ -18,6 +18,7 @@ from ..systems.system import System
 _ROUNDS = 8
 _POINTS = 400_000
 _CANDIDATES = 12
+_NUMBERS_AT_ONCE = 2**21
 
 
 def find_counterexample(system: System, steps: int) -> tuple[Counterexample | None, bool]:
@@ -29,7 +30,13 @@ def find_counterexample(system: System, steps: int) -> tuple[Counterexample | No
     first, suspected = starts(system, count, rng), False
     for turn in range(1, _ROUNDS + 1):
         orbits = orbits_from(system, first, steps, rng)
-        margins = np.array([_margin(region._inner, orbits.points) for region in system.unsafe])
+        spans = np.array_split(orbits.points, 1 + orbits.points.size // _NUMBERS_AT_ONCE)
+        margins = np.array(
+            [
+                np.vstack([_margin(region._inner, span) for span in spans])
+                for region in system.unsafe
+            ]
+        )
         depth = margins.max(axis=0)
         hits = np.argwhere(depth >= -1e-12)
         suspected |= bool(len(hits))

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..arrays import Array
+from ..meter import announce
 
 _LARGE_ORDER = 64
 _PANEL = 192
@@ -39,6 +40,7 @@ def quadratic_forms(rows: Array, matrices: Array) -> Array:
         return np.asarray(np.einsum("kul,kul->ku", rows @ matrices, rows))
     result = np.empty(rows.shape[:2])
     for q, x, out in zip(rows, matrices, result, strict=True):
+        announce()
         half = x.copy()
         np.fill_diagonal(half, x.diagonal() / 2)
         np.einsum("ul,ul->u", blas.dtrmm(2.0, half.T, q.T).T, q, out=out)
@@ -54,6 +56,7 @@ def weighted_grams(rows: Array, weights: Array) -> Array:
         return np.asarray(half + transposed(half))
     result = np.zeros((len(rows), order, order))
     for q, w, out in zip(rows, weights, result, strict=True):
+        announce()
         for sign in (1.0, -1.0):
             if (chosen := sign * w > 0).any():
                 part = q[chosen]
@@ -68,6 +71,7 @@ def add_squared_kernel(rows: Array, signs: Array, out: Array) -> None:
     mixed = (signs < 0).any()
     for start in range(0, len(rows), _PANEL):
         stop = start + _PANEL
+        announce()
         panel = blas.dgemm(1.0, rows[:stop].T, rows[start:stop].T, trans_a=1).T
         panel *= panel
         if mixed:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..arrays import Array, Indices
+from ..meter import announce
 
 _RELIABLE_PIVOT = 1e-10
 _LOST_PIVOT = 1e-13
@@ -45,6 +46,7 @@ def factorize(matrix: Array, sketch: Callable[[int], Array], was_hard: bool) -> 
 
     `sketch(k)` gives k random columns whose expected Gram matrix is M.
     """
+    announce()
     size, diagonal = len(matrix), matrix.diagonal().copy()
     if not was_hard:
         upper, info = lapack.dpotrf(matrix.T, clean=0)
