@@ -1,5 +1,6 @@
 """What the commands make of their shared options."""
 
+import os
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
@@ -8,13 +9,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import user_path
+from ..files import require_writable, user_path
 from ..outputs import file_name, writing
 from ..sweep.executors import local_processes
 from ..systems.examples import example_names
 from ..systems.messages import quoted
 from ..systems.reader import load_system
 from ..systems.system import System
+
+_RESULTS = {"reach": "proof.zip", "hierarchy": "hierarchy.png", "sweep": "sweep.csv"}
 
 
 def assignments(pairs: Sequence[tuple[str, str]]) -> dict[str, str]:
@@ -41,9 +44,12 @@ def output_folder(options: Namespace, *suffix: str) -> Path:
     """The folder for results, which is tried now so that a long run is not made in vain."""
     parts = [Path(options.file).stem, *map("=".join, options.set), *suffix]
     folder = user_path(options.out) if options.out else Path("out", file_name("_".join(parts)))
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     with writing(folder):
+        real = Path(os.path.realpath(folder))
+        nearest = next(path for path in (real, *real.parents) if path.exists())
         tempfile.TemporaryFile(dir=nearest).close()
+    with writing(result := folder / _RESULTS[options.command]):
+        require_writable(result)
     return folder
 
 
