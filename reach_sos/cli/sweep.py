@@ -3,9 +3,10 @@
 from argparse import Namespace
 from functools import partial
 
+from ..machine import cores
 from ..outputs import to_json
 from ..sweep.cases import Search, make_cases
-from ..sweep.executors import cores, dask_cluster, local_processes
+from ..sweep.executors import dask_cluster, local_processes
 from ..sweep.run import run_sweep
 from ..sweep.store import Store
 from .console import Exit, ProgressBar, table, tell, verdict

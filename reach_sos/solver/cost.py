@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
-import psutil
+from ..machine import available_memory as available_memory
 
 ITERATIONS = 40
 _FLOPS_PER_SECOND = 2.5e10
@@ -46,14 +45,3 @@ def estimate(shapes: Sequence[Shape]) -> Cost:
     choice = 4.5 * max((float(shape.nodes) for shape in shapes), default=0) ** 2
     seconds = ITERATIONS * (flops / _FLOPS_PER_SECOND + overhead)
     return Cost(_INTERPRETER_BYTES + 8 * max(floats, choice), seconds)
-
-
-def available_memory() -> float:
-    """The bytes that this process may use: the machine's, or a container's or its own limit."""
-    limits = [float(psutil.virtual_memory().total)]
-    if hasattr(psutil, "RLIMIT_AS"):
-        limits.append(float(psutil.Process().rlimit(psutil.RLIMIT_AS)[0]))
-    container = Path("/sys/fs/cgroup/memory.max")
-    if container.exists() and (text := container.read_text().strip()).isdigit():
-        limits.append(float(text))
-    return min(limit for limit in limits if limit > 0)

@@ -16,11 +16,6 @@ from ..systems.messages import printable, quoted
 _CONNECT_SECONDS = 10
 
 
-def cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @contextmanager
 def local_processes(workers: int) -> Iterator[Executor]:
     """Workers that leave Ctrl-C to this process, and end with the block even if they are busy."""
