@@ -11,7 +11,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..files import require_writable, user_path
 from ..outputs import file_name, writing
-from ..sweep.executors import local_processes
+from ..sweep.processes import local_processes
 from ..systems.examples import example_names
 from ..systems.messages import quoted
 from ..systems.reader import load_system

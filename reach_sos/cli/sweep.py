@@ -6,7 +6,8 @@ from functools import partial
 from ..machine import cores
 from ..outputs import to_json
 from ..sweep.cases import Search, make_cases
-from ..sweep.executors import dask_cluster, local_processes
+from ..sweep.cluster import dask_cluster
+from ..sweep.processes import local_processes
 from ..sweep.run import run_sweep
 from ..sweep.store import Store
 from .console import Exit, ProgressBar, table, tell, verdict
@@ -21,13 +22,12 @@ def run(options: Namespace) -> Exit:
     store = Store(output_folder(options, "sweep"), cases)
     with ProgressBar(len(cases), quiet=options.quiet) as bar:
         store.resume(lambda n: bar.show(f"{n} stored results checked", n))
-    missing = len(store.missing())
     if store.finished:
         tell(f"{store.finished} of {len(cases)} results are already in {store.folder}")
     if options.scheduler:
         executors = partial(dask_cluster, options.scheduler)
     else:
-        executors = partial(local_processes, min(options.workers or cores(), missing))
+        executors = partial(local_processes, options.workers or cores())
     try:
         with ProgressBar(len(cases), quiet=options.quiet) as bar:
             run_sweep(store, executors, lambda n: bar.show(f"{n} of {len(cases)} done", n))
@@ -40,7 +40,7 @@ def run(options: Namespace) -> Exit:
         print(to_json(rows))
     else:
         columns = ["claim", "safety", "volume", "fraction", "seconds"]
-        cells = [[*row["parameters"].values(), *map(row.get, columns)] for row in rows]
+        cells = [[*row["exact_parameters"].values(), *map(row.get, columns)] for row in rows]
         print(table([*rows[0]["parameters"], *columns], cells))
         print("volume and fraction are estimates.")
     for case, row in zip(cases, rows, strict=True):

@@ -5,7 +5,6 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib.metadata import version
 from itertools import product
 from pathlib import Path
 
@@ -19,6 +18,8 @@ from ..systems.reader import parse_system
 from ..systems.writer import format_number, format_system
 
 _MAX_CASES = 10_000
+_FORMAT = "0.1.0"
+"""Part of every key. It does not follow the package's version, so that older folders resume."""
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,10 @@ class Case:
 
     @property
     def key(self) -> str:
-        """A file name that changes with anything that the result depends on."""
-        content = repr((self.values, self.problem, self.search, _VERSION)).encode()
+        """A file name that changes with the values, the problem and the options."""
+        content = repr((self.values, self.problem, self.search, _FORMAT)).encode()
         readable = file_name(self.label.replace(", ", "_"))
         return f"{readable}_{hashlib.sha256(content).hexdigest()[:12]}"
-
-
-_VERSION = version("reach_sos")
 
 
 def make_cases(

@@ -1,22 +1,23 @@
 """Hand out the missing cases, and store each result as it comes."""
 
-import tempfile
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Executor, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
 from contextlib import AbstractContextManager
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..errors import InputError
+from ..errors import InputError, InvalidProof
 from ..systems.reader import parse_system
 from ..threads import one_thread
 from .cases import Case
+from .processes import WorkerDied
 from .store import Store
 
 Executors: TypeAlias = Callable[[], AbstractContextManager[Executor]]
+_Result: TypeAlias = tuple[dict[str, Any], bytes | None]
 
 _FRUITLESS_ATTEMPTS = 2
+_ADVICE = "if it was for want of memory, try a lower degree or effort"
 
 
 def run_sweep(store: Store, executors: Executors, progress: Callable[[int], None]) -> None:
@@ -24,46 +25,57 @@ def run_sweep(store: Store, executors: Executors, progress: Callable[[int], None
     try:
         fruitless = 0
         while (cases := store.missing()) and fruitless < _FRUITLESS_ATTEMPTS:
-            with executors() as executor:
-                _collect(store, cases, executor, progress)
+            for suspect, _ in _collect(store, cases, executors, progress):
+                # Other cases may have taken the memory, or shared a worker with this one.
+                for case, death in _collect(store, [suspect], executors, progress):
+                    store.fail(case, f"{death} even with this value run alone; {_ADVICE}")
             fruitless = fruitless + 1 if len(store.missing()) == len(cases) else 0
         for case in store.missing():
-            store.fail(case, "the workers keep dying, perhaps for want of memory")
+            store.fail(case, "the connection to the workers keeps breaking")
     finally:
         store.write_table()
 
 
 def _collect(
-    store: Store, cases: list[Case], executor: Executor, progress: Callable[[int], None]
-) -> None:
+    store: Store, cases: list[Case], executors: Executors, progress: Callable[[int], None]
+) -> list[tuple[Case, WorkerDied]]:
+    """Run the cases side by side. Those whose worker dies stay missing, and are returned."""
+    deaths = []
     progress(store.finished)
-    try:
+    with executors() as executor:
         futures = {executor.submit(_solve, case): case for case in cases}
-    except BrokenExecutor:
-        return
-    for future in as_completed(futures):
-        case, error = futures.pop(future), future.exception() if not future.cancelled() else None
-        if future.cancelled() or isinstance(error, BrokenExecutor):
-            continue
-        if error is None:
-            store.add(case, *future.result())
-        else:
-            refused = isinstance(error, InputError)
-            store.fail(case, str(error) if refused else repr(error), refused=refused)
-        progress(store.finished)
+        for future in as_completed(futures):
+            case = futures.pop(future)
+            error = BrokenExecutor() if future.cancelled() else future.exception()
+            if isinstance(error, WorkerDied):
+                deaths.append((case, error))
+            elif not isinstance(error, BrokenExecutor | CancelledError):
+                _settle(store, case, future)
+                progress(store.finished)
+    return deaths
+
+
+def _settle(store: Store, case: Case, future: Future[_Result]) -> None:
+    match future.exception():
+        case None:
+            try:
+                store.add(case, *future.result())
+            except InvalidProof as error:
+                store.fail(case, f"the worker's result was rejected: {error}")
+        case InputError() as error:
+            store.fail(case, str(error), refused=True)
+        case MemoryError():
+            store.fail(case, "out of memory; try a lower degree or effort")
+        case error:
+            store.fail(case, repr(error))
 
 
 @one_thread()  # Also for the volume: idle BLAS threads spin on the other workers' cores.
-def _solve(case: Case) -> tuple[dict[str, Any], bytes | None]:
+def _solve(case: Case) -> _Result:
     """The report and the proof. They travel back as data: workers need no shared disk."""
     from ..search.reach import reach  # Late: only the workers need the solver.
 
     enclosure = reach(parse_system(case.problem), **asdict(case.search))
     if enclosure.interrupted:
         raise RuntimeError("the worker was interrupted")
-    report = enclosure.to_dict()
-    if enclosure.claim == "none":
-        return report, None
-    with tempfile.TemporaryDirectory() as folder:
-        enclosure.save(proof := Path(folder, "proof.zip"))
-        return report, proof.read_bytes()
+    return enclosure.to_dict(), enclosure._data or None

@@ -9,16 +9,11 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from ..enclosure import Enclosure, load_enclosure
 from ..files import atomic_path
 from ..outputs import to_json, writing
-from ..proof.counterexample import confirm
-from ..proof.document import read_counterexample
-from ..report import Findings
 from ..systems.messages import printable
-from ..systems.reader import parse_system
-from ..systems.system import System
 from .cases import Case
+from .reports import checked_report
 
 _FIELDS = ("claim", "safety", "volume", "fraction", "seconds")
 
@@ -51,12 +46,18 @@ class Store:
         settled = self._reports.keys() | self._errors.keys()
         return [case for key, case in self._cases.items() if key not in settled]
 
-    def add(self, case: Case, report: dict[str, Any], proof: bytes | None) -> None:
-        record = to_json({"report": report, "sha256": proof and hashlib.sha256(proof).hexdigest()})
-        if proof is not None:
-            _write(self._proof(case.key), proof)
+    def add(self, case: Case, report: Any, proof: bytes | None) -> None:
+        """Keep a worker's result if the checker bears it out here, and else raise InvalidProof."""
+        if proof is None:
+            report = checked_report(case, report, None)
+        else:
+            with writing(path := self._proof(case.key)), atomic_path(path) as scratch:
+                scratch.write_bytes(proof)
+                report = checked_report(case, report, scratch)
+        digest = proof and hashlib.sha256(proof).hexdigest()
+        record = to_json({"exact_parameters": case.values, "report": report, "sha256": digest})
         _write(self._record(case.key), record.encode())
-        self._reports[case.key] = json.loads(record)["report"]
+        self._reports[case.key] = report
 
     def fail(self, case: Case, reason: str, *, refused: bool = False) -> None:
         """Note a failure, which is `refused` if the input is to blame."""
@@ -71,21 +72,21 @@ class Store:
             values = {name: float(Fraction(value)) for name, value in case.values.items()}
             proof = None if report["claim"] in (None, "none") else str(self._proof(key))
             error = self._errors.get(key, None if key in self._reports else "not run yet")
-            rows.append({"parameters": values, **report, "proof": proof, "error": error})
+            parameters = {"parameters": values, "exact_parameters": case.values}
+            rows.append({**parameters, **report, "proof": proof, "error": error})
         return rows
 
     def write_table(self) -> None:
         rows, text = self.rows(), io.StringIO()
         variables = max(case.variables for case in self._cases.values())
         ends = [f"{name} {end}" for name in variables for end in ("lo", "hi")]
-        lines = [[*rows[0]["parameters"], *_FIELDS, *ends, "proof", "note"]]
-        for row in rows:
+        lines = [[*rows[0]["parameters"], *_FIELDS, *ends, "proof", "note", "exact_parameters"]]
+        for case, row in zip(self._cases.values(), rows, strict=True):
             bounds = [end for side in row.get("bounds") or [] for end in side] or [None] * len(ends)
             proof = row["proof"] and f"proofs/{Path(row['proof']).name}"
             note = row["error"] or row.get("reason")
-            lines.append(
-                [*row["parameters"].values(), *map(row.get, _FIELDS), *bounds, proof, note]
-            )
+            fields = [*row["parameters"].values(), *map(row.get, _FIELDS)]
+            lines.append([*fields, *bounds, proof, note, case.label])
         csv.writer(text).writerows(map(_cell, line) for line in lines)
         content = text.getvalue()
         # A spreadsheet reads UTF-8 only after a byte-order mark.
@@ -98,27 +99,16 @@ class Store:
         return self.folder / "records" / f"{key}.json"
 
     def _read(self, case: Case) -> dict[str, Any] | None:
-        """The stored report, if the checker bears it out: a folder can be edited, or copied."""
+        """The stored report, if the checker bears it out."""
         try:
             record = json.loads(self._record(case.key).read_bytes())
-            report: dict[str, Any] = record["report"]
-            system, proof = parse_system(case.problem), self._proof(case.key)
-            if report["claim"] == "none":
-                enclosure = _without_proof(system, report["counterexample"])
-            elif hashlib.sha256(proof.read_bytes()).hexdigest() == record["sha256"]:
-                enclosure = load_enclosure(proof, system)
-            else:
+            proof = self._proof(case.key) if record["sha256"] else None
+            report = checked_report(case, record["report"], proof)
+            if proof and hashlib.sha256(proof.read_bytes()).hexdigest() != record["sha256"]:
                 return None
-            return report if all(report[k] == v for k, v in enclosure._checked().items()) else None
-        except (OSError, ValueError, KeyError, TypeError):
+            return report
+        except (OSError, ValueError, KeyError, TypeError, RecursionError):
             return None
-
-
-def _without_proof(system: System, stored: Any) -> Enclosure:
-    orbit = read_counterexample({**stored, **stored["exact"]}) if stored else None
-    if orbit:
-        confirm(system, orbit)
-    return Enclosure(system, None, b"", Findings(orbit))
 
 
 def _cell(value: Any) -> Any:

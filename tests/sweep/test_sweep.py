@@ -1,23 +1,30 @@
 import csv
+import errno
 import hashlib
 import json
 import os
+import shutil
 import signal
 import socket
 import time
-from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import nullcontext
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, nullcontext
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import reach_sos as rs
+from reach_sos.cli import main
 from reach_sos.sweep.cases import Search, make_cases
-from reach_sos.sweep.executors import dask_cluster, local_processes
+from reach_sos.sweep.cluster import dask_cluster
+from reach_sos.sweep.processes import WorkerDied, local_processes
 from reach_sos.sweep.run import run_sweep
 from reach_sos.sweep.store import Store
 
+RELEASED = Path(__file__).with_name("format_1")
 QUICK = Search(degree=2, effort="quick")
 PROBLEM = """\
 variables = ["x"]
@@ -42,6 +49,36 @@ class Serial(Executor):
             future.set_result(function(case))
             self.solved.append(case.label)
         return future
+
+
+def scripted(executors, call_for):
+    """Real workers, which run `call_for(case)` in place of the search."""
+
+    @contextmanager
+    def opened():
+        with executors() as executor:
+            yield SimpleNamespace(submit=lambda _, case: executor.submit(*call_for(case)))
+
+    return opened
+
+
+def answering(*result):
+    return scripted(partial(ThreadPoolExecutor, 1), lambda _: (tuple, result))
+
+
+NOTHING_FOUND = tuple, ({"claim": "none"}, None)
+KILL = signal.raise_signal, signal.SIGKILL
+
+
+@pytest.fixture
+def released(tmp_path):
+    """The problem of a folder that version 0.1.0 wrote, for a = -1 and 1/3."""
+    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+    return tmp_path / "line.toml"
+
+
+def resumed(released):
+    return sweep(released, {"a": "-1:1/3:2"}, Serial(breaks=range(99)), folder="folder")
 
 
 @pytest.fixture
@@ -108,11 +145,139 @@ def test_a_stored_verdict_counts_only_if_the_checker_bears_it_out(problem):
     rewrite(first, 0, sha256=hashlib.sha256(proofs[1].read_bytes()).hexdigest())
     rewrite(first, 1, bounds=[[0, 0.9]])
     rewrite(first, 2, safety="safe", counterexample=None)
-    rewrite(first, 3, claim="none", bounds=None, counterexample=orbit)
-    rewrite(first, 4, claim="none", bounds=None)
+    rewrite(first, 3, sha256=None, claim="none", bounds=None, counterexample=orbit)
+    rewrite(first, 4, sha256=None, claim="none", bounds=None)
     again = sweep(problem, vary, redone := Serial())
     assert redone.solved == ["a=0.1", "a=0.2", "a=0.3", "a=0.4"]
     assert answers(again)[:4] == answers(first)[:4] and again.rows()[4]["safety"] == "unsafe"
+
+
+def test_a_folder_of_the_first_release_resumes_with_all_that_it_had(released):
+    store = resumed(released)
+    for row, record in zip(store.rows(), sorted(RELEASED.glob("*/records/*")), strict=True):
+        assert row.items() >= json.loads(record.read_text())["report"].items()
+    with store.table.open() as new, (RELEASED / "folder/sweep.csv").open() as old:
+        assert [line[:-1] for line in csv.reader(new)] == list(csv.reader(old))
+
+
+def test_a_row_has_all_that_reach_reports(problem):
+    problem.write_text(PROBLEM.replace("state =", "# state ="))
+    (row,) = sweep(problem, {"a": "2:2:1"}, Serial()).rows()
+    report = rs.reach(rs.load_system(problem, {"a": 2}), degree=2, effort="quick").to_dict()
+    assert report["escape"] and report["chosen_state"]
+    assert row.items() >= (report | {"seconds": row["seconds"]}).items()
+
+
+def test_a_record_sets_nothing_that_the_checker_does_not_vouch_for(released):
+    store = resumed(released)
+    forged = {"parameters": {"a": 7}, "exact_parameters": {"a": "7"}, "proof": "x", "error": "x"}
+    rewrite(store, 1, **forged, chosen_state=[[-9, 9]], state="anywhere", proved=True)
+    assert resumed(released).rows() == store.rows()
+
+
+def test_checked_keys_that_a_record_lacks_come_from_the_checker(released):
+    before = resumed(released).rows()[0]
+    record = min(released.parent.glob("folder/records/*"))
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"report": {}}))
+    after = resumed(released).rows()[0]
+    assert all(after[key] == before[key] for key in ("claim", "safety", "bounds", "counterexample"))
+
+
+@pytest.mark.parametrize(
+    "junk", [[[1]], {"points": []}, True, -1.0, 10**400, float("nan")], ids=type
+)
+def test_a_malformed_estimate_is_left_out(released, junk):
+    keys = ["volume", "volume_error", "simulated_volume", "fraction", "seconds", "escape", "reason"]
+    rewrite(resumed(released), 1, **dict.fromkeys(keys, junk))
+    row = resumed(released).rows()[1]
+    assert row["claim"] == "all_time" and {row[key] for key in keys} == {None}
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"report": 1, "sha256": null}', "[" * 10**5], ids=len)
+def test_a_malformed_record_is_not_a_result(released, text):
+    min(released.parent.glob("folder/records/*")).write_text(text)
+    assert [row["claim"] for row in resumed(released).rows()] == [None, "all_time"]
+
+
+def test_what_a_worker_sends_is_checked_against_the_case(released):
+    unsafe, safe = resumed(released).rows()
+    proof, vary = Path(safe["proof"]).read_bytes(), {"a": "1/3:1/3:1"}
+    for report, data, cause in [
+        (unsafe, Path(unsafe["proof"]).read_bytes(), "another system"),
+        (safe, proof[:-30], ""),
+        (safe, None, "report's claim"),
+        (safe | {"bounds": [[0.5, 1]]}, proof, "report's bounds"),
+        ({"counterexample": unsafe["counterexample"]}, None, "not confirmed"),
+        ({"counterexample": "yes"}, None, "no exact numbers"),
+    ]:
+        store = sweep(released, vary, answering(report, data))
+        (row,) = store.rows()
+        assert row["claim"] is None and "rejected: " in row["error"] and cause in row["error"]
+        assert [path for path in store.folder.rglob("*") if path.is_file()] == [store.table]
+    assert sweep(released, vary, answering(safe, proof)).rows()[0]["safety"] == "safe"
+
+
+@pytest.mark.parametrize(
+    "values", [["0.9999996", "1"], ["-1/3", "1/3"], ["0.1", "0.10000000000000000000001"]]
+)
+def test_every_output_names_the_exact_values(problem, values, capsys, monkeypatch):
+    monkeypatch.setattr("reach_sos.cli.sweep.local_processes", lambda _: answering({}, None)())
+    line = [
+        "sweep",
+        str(problem),
+        "--vary",
+        f"a={':'.join(values)}:2",
+        "--out",
+        str(problem.parent),
+    ]
+    main(line)
+    assert [row.split()[0] for row in capsys.readouterr().out.splitlines()[1:3]] == values
+    main([*line, "--json"])
+    rows, floats = json.loads(capsys.readouterr().out), [float(Fraction(v)) for v in values]
+    assert [row["exact_parameters"]["a"] for row in rows] == values
+    assert [row["parameters"]["a"] for row in rows] == floats
+    with problem.with_name("sweep.csv").open() as file:
+        cells = [(float(row["a"]), row["exact_parameters"]) for row in csv.DictReader(file)]
+    assert cells == [(number, f"a={text}") for number, text in zip(floats, values, strict=True)]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_value_that_kills_its_worker_fails_alone(problem, workers):
+    script = {"a=1": [KILL, KILL], "a=2": [KILL], "a=4": [(os._exit, 7)] * 2}
+    script["a=5"] = [(bytearray, 2**62)]
+    pool = partial(local_processes, workers)
+    executors = scripted(pool, lambda case: (script.get(case.label) or [NOTHING_FOUND]).pop())
+    rows = sweep(problem, {"a": "1:6:6"}, executors).rows()
+    assert [row["claim"] for row in rows] == [None, "none", "none", None, None, "none"]
+    assert "died (signal 9) even with this value run alone" in rows[0]["error"]
+    assert "exit code 7" in rows[3]["error"] and "out of memory" in rows[4]["error"]
+
+
+def test_a_death_leaves_the_work_of_another_worker_alone(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with local_processes(2) as pool:
+        busy = pool.submit(pipe.read_text)
+        with pipe.open("w") as writer:
+            assert isinstance(pool.submit(*KILL).exception(), WorkerDied)
+            writer.write("still here")
+        assert busy.result() == "still here"
+
+
+def test_a_worker_that_can_not_start_is_a_note(problem, monkeypatch):
+    def refuse(_):
+        raise OSError(errno.EMFILE, "Too many open files")
+
+    monkeypatch.setattr("multiprocessing.context.SpawnProcess.start", refuse)
+    (row,) = sweep(problem, {"a": "1:1:1"}, partial(local_processes, 1)).rows()
+    assert "could not start (Too many open files)" in row["error"]
+
+
+def test_windows_takes_more_than_61_workers(monkeypatch):
+    with ExitStack() as stack:
+        with monkeypatch.context() as patch:
+            patch.setattr("sys.platform", "win32")
+            pool = stack.enter_context(local_processes(100))
+        assert pool.submit(abs, -1).result() == 1
 
 
 def test_a_broken_pool_is_replaced_but_not_for_ever(problem):
@@ -146,7 +311,7 @@ def test_leaving_the_block_ends_busy_workers():
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("reach_sos.sweep.executors._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("reach_sos.sweep.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
@@ -154,13 +319,13 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
             pass
 
 
-def local_cluster(workers, folder):
+def local_cluster(workers, folder, **scheduler):
     return pytest.importorskip("distributed").LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0", **scheduler},
         local_directory=folder / "dask",
     )
 
@@ -190,5 +355,38 @@ def test_a_dask_worker_killed_midway_loses_nothing(problem):
     assert killed and store.finished == 8
     assert answers(store) == answers(sweep(problem, vary, Serial(), folder="serial"))
     for row in store.rows():
-        system = rs.load_system(problem, row["parameters"])
+        system = rs.load_system(problem, row["exact_parameters"])
         assert rs.load_enclosure(row["proof"], system).claim == "all_time"
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the Dask cluster has no workers")
+@pytest.mark.parametrize(("workers", "allowed"), [(1, 0), (2, 3)])
+def test_a_value_that_kills_dask_workers_fails_alone(problem, workers, allowed):
+    with local_cluster(workers, problem.parent, allowed_failures=allowed) as cluster:
+        pool = partial(dask_cluster, cluster.scheduler_address)
+        executors = scripted(pool, lambda case: KILL if case.label == "a=3" else NOTHING_FOUND)
+        rows = sweep(problem, {"a": "1:6:6"}, executors).rows()
+    assert [row["claim"] for row in rows] == ["none", "none", None, "none", "none", "none"]
+    assert "even with this value run alone" in rows[2]["error"]
+
+
+def test_a_lost_scheduler_ends_the_sweep_with_its_table(problem, monkeypatch):
+    monkeypatch.setattr("reach_sos.sweep.cluster._CONNECT_SECONDS", 0.5)
+    with local_cluster(0, problem.parent) as cluster:
+
+        @contextmanager
+        def executors():
+            with dask_cluster(address) as executor:
+
+                def submit(*call):
+                    future = executor.submit(*call)
+                    cluster.close()
+                    return future
+
+                yield SimpleNamespace(submit=submit)
+
+        address = cluster.scheduler_address
+        with pytest.raises(rs.InputError, match="no Dask scheduler"), pytest.warns(UserWarning):
+            sweep(problem, {"a": "1:1:1"}, executors)
+    assert "not run yet" in (problem.parent / "out/sweep.csv").read_text()

@@ -1,0 +1,82 @@
+"""What is believed of a report, from a worker or from a folder that can be edited or copied."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..enclosure import Enclosure, load_enclosure
+from ..errors import InvalidProof
+from ..proof.counterexample import confirm
+from ..proof.document import read_counterexample
+from ..report import Findings
+from ..systems.reader import parse_system
+from ..systems.simulation import Orbit
+from ..systems.system import System
+from .cases import Case
+
+_VERDICT = ("claim", "safety", "bounds", "counterexample")
+
+
+def checked_report(case: Case, report: Any, proof: Path | None) -> dict[str, Any]:
+    """The checker's findings on the case's own system, with the estimates in `report`.
+
+    Unknown keys are dropped, and a malformed estimate becomes None.
+
+    Raises:
+        InvalidProof: Unless the checker bears out the report's verdict.
+    """
+    if not isinstance(report, dict):
+        raise InvalidProof("the report is not an object")
+    system = parse_system(case.problem)
+    if proof is None:
+        enclosure = _without_proof(system, report.get("counterexample"))
+        chosen = _box(report.get("chosen_state"), system.dimension)
+    else:
+        enclosure = load_enclosure(proof, system)
+        chosen = enclosure.system.state and np.array(enclosure.system.state._hull, float).tolist()
+    checked = enclosure._checked()
+    for key in _VERDICT:
+        if report.get(key, checked[key]) != checked[key]:
+            raise InvalidProof(f"the checker does not bear out the report's {key}")
+    sizes, reason = report if proof else {}, report.get("reason")
+    return {
+        **checked,
+        "volume": _estimate(sizes.get("volume")),
+        "volume_error": _estimate(sizes.get("volume_error")),
+        "simulated_volume": _estimate(report.get("simulated_volume")),
+        "fraction": _estimate(sizes.get("fraction")),
+        "chosen_state": None if system.state else chosen,
+        "escape": _orbit(report.get("escape")),
+        "reason": reason if isinstance(reason, str) else None,
+        "seconds": _estimate(report.get("seconds")),
+    }
+
+
+def _without_proof(system: System, stored: Any) -> Enclosure:
+    orbit = None
+    if stored:
+        if not (isinstance(stored, dict) and isinstance(stored.get("exact"), dict)):
+            raise InvalidProof("the counterexample has no exact numbers")
+        confirm(system, orbit := read_counterexample(stored | stored["exact"]))
+    return Enclosure(system, None, b"", Findings(orbit))
+
+
+def _estimate(stored: Any) -> float | None:
+    return stored if isinstance(stored, float) and 0 <= stored < math.inf else None
+
+
+def _box(stored: Any, dimension: int) -> Any:
+    try:
+        return np.array(stored, float).reshape(dimension, 2).tolist()
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def _orbit(stored: Any) -> dict[str, Any] | None:
+    try:
+        points, disturbances = (np.array(stored[key], float) for key in ("points", "disturbances"))
+        return Orbit(points, np.array(stored["modes"], int), disturbances).to_dict()
+    except (LookupError, TypeError, ValueError, OverflowError):
+        return None
