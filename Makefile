@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 TOY = reach_sos/systems/paper/toy.toml
-INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+INSTALL = $(BIN)/python -m pip install --prefer-binary --quiet --disable-pip-version-check
 
 .PHONY: run hierarchy test test-slow test-install test-lowest lint docs clean
 
