@@ -363,7 +363,11 @@ def test_a_dask_worker_killed_midway_loses_nothing(problem):
 @pytest.mark.filterwarnings("ignore:the Dask cluster has no workers")
 @pytest.mark.parametrize(("workers", "allowed"), [(1, 0), (2, 3)])
 def test_a_value_that_kills_dask_workers_fails_alone(problem, workers, allowed):
-    with local_cluster(workers, problem.parent, allowed_failures=allowed) as cluster:
+    pytest.importorskip("distributed")
+    config = pytest.importorskip("dask").config
+    # Unlike `dask worker`, a LocalCluster retires a worker that is down 15 s after a death.
+    patient = config.set({"distributed.deploy.lost-worker-timeout": "1h"})
+    with patient, local_cluster(workers, problem.parent, allowed_failures=allowed) as cluster:
         pool = partial(dask_cluster, cluster.scheduler_address)
         executors = scripted(pool, lambda case: KILL if case.label == "a=3" else NOTHING_FOUND)
         rows = sweep(problem, {"a": "1:6:6"}, executors).rows()
