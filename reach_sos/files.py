@@ -19,12 +19,10 @@ def user_path(path: str | os.PathLike[str]) -> Path:
 
 
 def require_writable(path: Path) -> None:
-    """Raise what opening `path` would if it is a folder, a read-only file or a loop of links."""
+    """Raise what opening `path` would if it is a folder or a loop of links."""
     with suppress(FileNotFoundError):
         if stat.S_ISDIR(path.stat().st_mode):
             raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
-        if not os.access(path, os.W_OK) and _descriptor(path) is None:
-            raise OSError(errno.EACCES, os.strerror(errno.EACCES), str(path))
 
 
 @contextmanager

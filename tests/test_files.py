@@ -20,12 +20,6 @@ def old(tmp_path):
     return path
 
 
-@pytest.fixture
-def as_owner(monkeypatch):
-    """Root may write anything, so answer as for any other owner."""
-    monkeypatch.setattr("os.access", lambda path, _: bool(mode(path) & stat.S_IWUSR))
-
-
 def write(path):
     with atomic_path(path) as scratch:
         scratch.write_text("new")
@@ -52,24 +46,23 @@ def test_a_dangling_link_gets_its_file_or_folder(tmp_path):
     assert (tmp_path / "a/file").read_text() == (tmp_path / "b/file").read_text() == "new"
 
 
-def test_a_loop_a_folder_and_a_read_only_file_are_refused_by_name(old, tmp_path, as_owner):
+def test_a_loop_and_a_folder_are_refused_by_name(old, tmp_path):
     (loop := tmp_path / "loop").symlink_to("loop")
-    old.chmod(0o444)
-    for path, code in ((loop, errno.ELOOP), (tmp_path, errno.EISDIR), (old, errno.EACCES)):
+    for path, code in ((loop, errno.ELOOP), (tmp_path, errno.EISDIR)):
         with pytest.raises(OSError) as caught:
             write(path)
         assert (caught.value.errno, caught.value.filename) == (code, str(path))
     assert old.read_text() == "old" and set(tmp_path.iterdir()) == {old, loop}
 
 
-def test_a_command_refuses_a_read_only_result_before_it_searches(tmp_path, capsys, as_owner):
+def test_a_command_refuses_a_result_that_it_cannot_write_before_it_searches(tmp_path, capsys):
     (problem := tmp_path / "toy.toml").write_text(example_text("toy"))
-    (proof := tmp_path / "proof.zip").touch(0o444)
+    (proof := tmp_path / "proof.zip").mkdir()
     assert main(["reach", str(problem), "--out", str(tmp_path)]) == 2
-    assert capsys.readouterr() == ("", f"error: can't write {proof}: permission denied\n")
+    assert capsys.readouterr() == ("", f"error: can't write {proof}: is a directory\n")
 
 
-@pytest.mark.parametrize("bits", [0o600, 0o640, 0o666, 0o755])
+@pytest.mark.parametrize("bits", [0o444, 0o600, 0o640, 0o666, 0o755])
 def test_the_mode_is_kept_and_the_scratch_is_private(old, bits):
     old.chmod(bits)
     with atomic_path(old) as scratch:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from scipy.special import softmax
 
 from ..arrays import Array
 
@@ -21,7 +22,9 @@ _CUBE_PRECISION = 3.0
 """One over the variance of a uniform point of [-1, 1]."""
 _ELITE = 0.1
 """The share of points that must hit the set, and until then the share that the next fit is to."""
-_ROUNDS = 40
+_EVEN = 10
+"""A fit is good once no hit weighs this many times the average."""
+_ROUNDS, _REFITS = 40, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +51,23 @@ class Gaussian:
 def fit_gaussian(score: Score, dimension: int, rng: np.random.Generator) -> Gaussian | None:
     """One that often hits the part of the set in [-1, 1]^n, by the cross-entropy method."""
     fit, count = _from_curvature(score, dimension), 1000 + 100 * dimension
+    refits = 0
     for _ in range(_ROUNDS):
         points = fit.draw(count, rng)
-        overhang = np.abs(points).max(axis=1) - 1
         values = score(points.clip(-1, 1))
-        if ((values >= 0) & (overhang <= 0)).mean() >= _ELITE:
+        slope = values.std() / points.std(axis=0).mean() or 1.0
+        distance = np.abs(points - points.clip(-1, 1)).sum(axis=1) - values.clip(max=0) / slope
+        chosen = points[distance <= np.quantile(distance, _ELITE)]
+        weights = softmax(-fit.log_density(chosen))
+        if (distance == 0).mean() < _ELITE:
+            weights = np.full(len(chosen), 1 / len(chosen))
+        elif weights.max() < _EVEN / len(chosen) or (refits := refits + 1) > _REFITS:
             return fit
-        ranks = np.lexsort([overhang.clip(0), -values.clip(max=0)])
-        elite = points[ranks[: int(_ELITE * count)]]
-        # Keeping some of the old spread stops the fit from collapsing before it arrives.
-        spread = 0.8 * np.atleast_2d(np.cov(elite.T)) + 0.2 * fit.root @ fit.root.T
-        fit = Gaussian(elite.mean(axis=0), np.linalg.cholesky(spread).astype(float))
-    return None
+        # Measured from the old mean, the spread does not collapse in the direction of travel.
+        spread = (chosen - fit.mean).T * weights @ (chosen - fit.mean)
+        variances, axes = np.linalg.eigh(0.8 * spread + 0.2 * fit.root @ fit.root.T)
+        fit = Gaussian(weights @ chosen, axes * np.sqrt(variances.clip(1e-15 * variances[-1])))
+    return fit if (distance == 0).any() else None
 
 
 def _from_curvature(score: Score, n: int) -> Gaussian:

@@ -6,6 +6,7 @@ import time
 import traceback
 from argparse import Namespace
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 from importlib import import_module
 
 from ..errors import InputError
@@ -37,6 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         tell("interrupted")
         return Exit.INTERRUPTED
+    except BrokenExecutor as error:
+        tell(f"error: {error}, perhaps for want of memory")
+        return Exit.LESS
     except MemoryError:
         tell("error: out of memory; try a lower degree or effort")
         return Exit.LESS

@@ -1,6 +1,7 @@
 """`reach-sos check`."""
 
 from argparse import Namespace
+from contextlib import suppress
 from itertools import chain
 
 from ..enclosure import load_enclosure
@@ -31,6 +32,7 @@ def run(options: Namespace) -> Exit:
     if options.json:
         print(to_json(report | enclosure._premise()))
     else:
-        for line in chain(["valid proof"], enclosure._lines()):
-            print(line, flush=True)
+        with suppress(MemoryError):  # That can cost the estimates, but not the verdict.
+            for line in chain(["valid proof"], enclosure._lines()):
+                print(line, flush=True)
     return Exit.DONE

@@ -32,4 +32,10 @@ def save_figure(
         panel(figure.add_subplot(rows, columns, k, projection="3d" if dimension == 3 else None))
     with atomic_path(path) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(scratch, dpi=150, bbox_inches="tight", pad_inches=0.15)
+        figure.savefig(
+            scratch,
+            format=scratch.suffix[1:] or "png",
+            dpi=150,
+            bbox_inches="tight",
+            pad_inches=0.15,
+        )

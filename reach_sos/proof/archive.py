@@ -11,7 +11,7 @@ import zlib
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, InvalidProof, PastTheLimit
+from ..errors import InputError, InvalidProof
 from ..meter import Work, announce
 from ..systems.reader import parse_system
 from ..systems.writer import format_system
@@ -51,8 +51,6 @@ def decode(data: bytes) -> Proof:
         raise InvalidProof(f"proof.json is not valid JSON: {cause.partition(';')[0]}") from None
     try:
         system = parse_system(system_text.decode("utf-8-sig"), "system.toml")
-    except PastTheLimit:
-        raise
     except (InputError, UnicodeError) as error:
         raise InvalidProof(f"the proof's system can't be read: {error}") from None
     return from_document(document, _numbers(numbers), system)

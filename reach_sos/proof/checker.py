@@ -1,18 +1,15 @@
 """The checker: the one place where something becomes proved."""
 
 import math
-from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import islice
 
 from ..errors import InvalidProof
-from ..meter import watched
 from ..systems.system import System
 from ..systems.writer import same_system
-from .allowance import Allowance
+from .allowance import Allowance, limited
 from .archive import decode
 from .counterexample import confirm
 from .evidence import discharge, discharge_by_halving
@@ -33,7 +30,7 @@ def check(
 
     With `system`, it must also hold of that system. `work_limit` is a factor for `Allowance`.
     """
-    with _limited(work_limit) as allowance:
+    with limited(work_limit) as allowance:
         proof = decode(data)
         wanted = proof if system is None else _about(system, proof)
         _establish(proof, executor, allowance)
@@ -80,13 +77,6 @@ def _check_share(proof: Proof, first: int, stride: int) -> None:
 
 def _share_elsewhere(proof: Proof, work_limit: float, first: int) -> float:
     """Check one share in another thread or process, and return the work that it took."""
-    with _limited(work_limit) as allowance:
+    with limited(work_limit) as allowance:
         _check_share(proof, first, _SHARES)
     return allowance.seconds
-
-
-@contextmanager
-def _limited(factor: float) -> Iterator[Allowance]:
-    allowance = Allowance(factor)
-    with watched(allowance) if factor < math.inf else nullcontext():
-        yield allowance

@@ -5,7 +5,7 @@ import numbers
 import time
 import warnings
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, wait
+from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, takewhile
@@ -188,7 +188,7 @@ class _Search:
             with suppress(OutOfTime), self.clock.extended(_WORKERS_GRACE):
                 while wait(futures, timeout=0.1).not_done:
                     announce()
-            found = [outcome for future in futures if future.done() for outcome in future.result()]
+            found = [outcome for future in futures for outcome in _handed_in(future)]
         finally:
             for future in futures:
                 future.cancel()
@@ -236,3 +236,12 @@ class _Search:
         )
         findings = replace(findings, reason=reason, seconds=time.time() - self._start)
         return replace(enclosure, system=self._system, _findings=findings)
+
+
+def _handed_in(future: Future[list[Candidate | str]]) -> list[Candidate | str]:
+    """A worker's death must not cost the proof that is already in hand."""
+    try:
+        return future.result() if future.done() else []
+    except BrokenExecutor as error:
+        warnings.warn(f"a strategy was lost, as {error}", stacklevel=2)
+        return []

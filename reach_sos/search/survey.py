@@ -19,6 +19,8 @@ from ..systems.system import System
 _LONGEST = 8192
 _POINTS = 600_000
 _HUGE = 1e9
+_SMALLEST = 1e-80
+"""The least scale: the cube of a fine part of it is still a float."""
 _ENTRIES_AT_ONCE = 2**22
 
 
@@ -134,7 +136,8 @@ def survey_of(system: System, claim: Claim) -> Survey:
 def scale_of(hull: Array) -> Array:
     widths = hull[:, 1] - hull[:, 0]
     flat = widths <= 1e-9 * np.abs(hull).max(axis=1)
-    return np.where(flat, 1e-2 * np.maximum(np.abs(hull).max(axis=1), widths.max() or 1), widths)
+    scale = np.where(flat, 1e-2 * np.maximum(np.abs(hull).max(axis=1), widths.max() or 1), widths)
+    return np.maximum(scale, _SMALLEST)
 
 
 def _exponents(system: System, orbits: Orbits, scale: Array) -> Array:

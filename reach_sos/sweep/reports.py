@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..enclosure import Enclosure, load_enclosure
+from ..enclosure import Enclosure, load_enclosure, unproved
 from ..errors import InvalidProof
-from ..proof.counterexample import confirm
 from ..proof.document import read_counterexample
 from ..report import Findings
 from ..systems.reader import parse_system
@@ -19,7 +18,9 @@ from .cases import Case
 _VERDICT = ("claim", "safety", "bounds", "counterexample")
 
 
-def checked_report(case: Case, report: Any, proof: Path | None) -> dict[str, Any]:
+def checked_report(
+    case: Case, report: Any, proof: Path | None, work_limit: float = 1
+) -> dict[str, Any]:
     """The checker's findings on the case's own system, with the estimates in `report`.
 
     Unknown keys are dropped, and a malformed estimate becomes None.
@@ -34,7 +35,7 @@ def checked_report(case: Case, report: Any, proof: Path | None) -> dict[str, Any
         enclosure = _without_proof(system, report.get("counterexample"))
         chosen = _box(report.get("chosen_state"), system.dimension)
     else:
-        enclosure = load_enclosure(proof, system)
+        enclosure = load_enclosure(proof, system, work_limit=work_limit)
         chosen = enclosure.system.state and np.array(enclosure.system.state._hull, float).tolist()
     checked = enclosure._checked()
     for key in _VERDICT:
@@ -55,12 +56,11 @@ def checked_report(case: Case, report: Any, proof: Path | None) -> dict[str, Any
 
 
 def _without_proof(system: System, stored: Any) -> Enclosure:
-    orbit = None
-    if stored:
-        if not (isinstance(stored, dict) and isinstance(stored.get("exact"), dict)):
-            raise InvalidProof("the counterexample has no exact numbers")
-        confirm(system, orbit := read_counterexample(stored | stored["exact"]))
-    return Enclosure(system, None, b"", Findings(orbit))
+    if not stored:
+        return unproved(system, Findings())
+    if not (isinstance(stored, dict) and isinstance(stored.get("exact"), dict)):
+        raise InvalidProof("the counterexample has no exact numbers")
+    return unproved(system, Findings(read_counterexample(stored | stored["exact"])))
 
 
 def _estimate(stored: Any) -> float | None:

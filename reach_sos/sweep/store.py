@@ -4,6 +4,7 @@ import csv
 import hashlib
 import io
 import json
+import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -53,7 +54,7 @@ class Store:
         else:
             with writing(path := self._proof(case.key)), atomic_path(path) as scratch:
                 scratch.write_bytes(proof)
-                report = checked_report(case, report, scratch)
+                report = checked_report(case, report, scratch, work_limit=math.inf)
         digest = proof and hashlib.sha256(proof).hexdigest()
         record = to_json({"exact_parameters": case.values, "report": report, "sha256": digest})
         _write(self._record(case.key), record.encode())

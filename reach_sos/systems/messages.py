@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from ..errors import InputError, PastTheLimit
+from ..errors import InputError
 
 _JOINERS = "\u200c\u200d"
 
@@ -35,8 +35,6 @@ def at(place: str) -> Iterator[None]:
     """Put `place` in front of any input error that the block raises."""
     try:
         yield
-    except PastTheLimit:
-        raise
     except InputError as error:
         raise InputError(f"{place}: {printable(error)}") from None
     except OverflowError:

@@ -119,3 +119,11 @@ def test_a_failed_drawing_leaves_the_old_picture(tmp_path):
     with pytest.raises(ValueError, match="notacommand"):
         save_figure(lambda ax: ax.set_title(r"$\notacommand$"), path)
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"]
+
+
+@pytest.mark.parametrize("add", ["add_subplot", "add_axes"])
+def test_a_flat_picture_keeps_the_3d_axes_that_it_is_given(add):
+    figure = Figure()
+    given = getattr(figure, add)(111 if add == "add_subplot" else (0, 0, 1, 1), projection="3d")
+    flat = plot_set(shrinking(2), unit_ball, ax=given, steps=3)
+    assert given in figure.axes and given.figure is figure and flat.name != "3d"

@@ -13,8 +13,12 @@ import reach_sos
 
 PACKAGE = Path(reach_sos.__file__).parent
 DUTIES = {"confirm", "discharge", "check_size", "list", "_check_on", "_check_share"}
-DUTIES |= {"_check_everywhere"}
+DUTIES |= {"_check_everywhere", "_establish", "discharge_by_halving"}
 WEAKENINGS = [
+    ("counterexample.py", "part._inner._conditions", "part._conditions"),
+    ("counterexample.py", "disturbance._inner._conditions", "disturbance._conditions"),
+    ("counterexample.py", "unsafe]._inner._conditions", "unsafe]._conditions"),
+    ("obligations.py", "replace(proof, claim=Claim.ALL_TIME)", "proof"),
     ("ranges.py", "value < 0 or (or_equal and value == 0)", "value <= 0"),
     ("ranges.py", "if lo >= 0 or hi <= 0:", "if True:"),
     ("ranges.py", "] > 0 and min(", "] >= 0 and min("),
@@ -66,7 +70,8 @@ def test_some_test_depends_on_it(name, text, tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "reach_sos")
     (tmp_path / "reach_sos" / "proof" / name).write_text(text)
     files = [
-        Path(__file__).with_name(f"test_{kind}.py") for kind in ("claims", "ranges", "archive")
+        Path(__file__).with_name(f"test_{kind}.py")
+        for kind in ("claims", "ranges", "archive", "system", "work")
     ]
     command = [sys.executable, "-m", "pytest", "-xq", "-p", "no:cacheprovider"]
     command += ["-k", "not fuzzed and not capped"]

@@ -1,0 +1,167 @@
+"""Nothing that a user wrote is changed without a word on its way in."""
+
+import math
+import pickle
+import warnings
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+import sympy as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import ortho_group
+
+import reach_sos as rs
+from reach_sos.algebra.exact import rational
+from reach_sos.systems.reader import parse_system
+from reach_sos.systems.writer import format_system, same_system
+
+x, y = sp.symbols("x y")
+UNIT = rs.Box([x], [(0, 1)])
+rounded_rotation = pytest.mark.filterwarnings("ignore:.*rounded rotation")
+
+
+def level(region, point):
+    """The set's one generator at a point, exactly."""
+    return region._conditions[0].poly(*(rational(str(value)) for value in point))
+
+
+@rounded_rotation
+@given(st.integers(2, 4), st.integers(0, 999), st.sampled_from([6, 7, 9, 12, 17]))
+def test_a_rounded_matrix_holds_the_ellipsoid_that_it_came_from(n, seed, decimals):
+    rng = np.random.default_rng(seed)
+    turn, radii = ortho_group.rvs(n, random_state=seed), (10 ** rng.uniform(-1, 1, n)).round(2)
+    if not np.allclose((given := turn.round(decimals)).T @ given, np.eye(n), atol=1e-6):
+        return
+    region = rs.Ellipsoid(sp.symbols(f"a:{n}"), radii=radii, rotation=given)
+    for direction in rng.standard_normal((20, n)):
+        point = turn @ (radii * direction / np.linalg.norm(direction))
+        assert level(region._inner, point) < 0 < level(region, point)
+        assert float(level(region, point)) < 10.0 ** (5 - min(decimals, 14))
+
+
+@rounded_rotation
+@pytest.mark.parametrize("angle", [0.5, 1e-9, math.pi / 2, -1000.1, sp.pi / 7, "1/3"])
+def test_an_angle_holds_the_ellipse_at_exactly_that_angle(angle):
+    region = rs.Ellipsoid([x, y], radii=[2, 1], rotation=angle)
+    with mpmath.workdps(50):
+        exact = mpmath.mpf(sp.sympify(str(angle), rational=True).evalf(50))
+        for t in range(12):
+            z = mpmath.mpc(2 * mpmath.cos(t), mpmath.sin(t)) * mpmath.expj(exact)
+            assert level(region._inner, [z.real, z.imag]) < 0 < level(region, [z.real, z.imag])
+
+
+@rounded_rotation
+def test_a_needle_with_a_rough_rotation_is_still_held():
+    turn = np.array([[3**0.5, -1], [1, 3**0.5]]) / 2
+    region = rs.Ellipsoid([x, y], radii=[1, 1e-6], rotation=turn.round(5))
+    assert level(region, turn[:, 0]) > 0 and region._inner.radius == 1e-6
+
+
+def test_a_rounded_rotation_gets_a_note_and_no_false_verdict():
+    turn = [[0.70711, -0.70711], [0.70711, 0.70711]]
+    with pytest.warns(UserWarning, match="rounded rotation.*enlarged by 4e-05"):
+        start = rs.Ellipsoid([x, y], radii=[2, 1], rotation=turn)
+        system = rs.System([x / 10, y / 10], start, rs.Ball([x, y], radius=2))
+        for copy in (parse_system(format_system(system)), pickle.loads(pickle.dumps(system))):
+            assert same_system(copy, system) and copy.initial[0]._inner is not copy.initial[0]
+        enclosure = rs.reach(system, effort="quick")
+    assert math.sqrt(2.5) <= enclosure.bounds[0, 1] < 1.582
+    assert start.volume == pytest.approx(2 * math.pi, rel=2e-5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rotation", [0, sp.pi / 2, [[0.6, -0.8], [0.8, 0.6]]])
+def test_an_exact_rotation_changes_nothing(rotation):
+    region = rs.Ellipsoid([x, y], radii=[2, 1], rotation=rotation)
+    assert region._inner is region and np.linalg.eigvalsh(region.matrix) == pytest.approx([0.25, 1])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("given", "meant"),
+    [
+        (sp.Float("0.123456789012345678901234567891", 30), "0.123456789012345678901234567891"),
+        (sp.Float("0.1", 50), "0.1"),
+        (sp.Float(0.1), "0.1"),
+        (sp.Float(1e-320), "1e-320"),
+        (sp.Float("1e-350"), "1e-350"),
+        (sp.Add(0.1, 0.2, evaluate=False), "0.3"),
+        (sp.Pow(sp.Float(0.3), -1, evaluate=False), "10/3"),
+    ],
+)
+def test_a_sympy_number_keeps_its_digits(given, meant):
+    assert Fraction(str(rational(given))) == Fraction(meant)
+
+
+@pytest.mark.parametrize(
+    ("make", "read"),
+    [
+        (lambda: rs.System([0.1 * (x + 2) + 0.1], UNIT), "0.30000000000000004"),
+        (lambda: rs.System([x / 3.0], UNIT), "0.3333333333333333"),
+        (lambda: rs.System([sp.Poly(1.1 * x - 1.0 * x)], UNIT), "0.10000000000000009"),
+        (lambda: rs.System([rs.Mode([x], [0.1 * (x + 3) >= 1])], UNIT), "0.30000000000000004"),
+        (lambda: rs.SemialgebraicSet([x], [0.1 * (x + 3) >= 1]), "0.30000000000000004"),
+        (lambda: rs.Ball([x], radius=0.1 * sp.sqrt(2)), "0.1414213562373"),
+    ],
+)
+def test_what_sympy_rounded_is_named(make, read):
+    with pytest.warns(UserWarning, match=read):
+        make()
+
+
+def test_short_decimals_get_no_note_and_many_long_ones_get_one():
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        rs.System([0.1 * x + 0.123456789], UNIT)
+        rs.System([x / 3.0 + y / 7.0, x / 9.0], rs.Ball([x, y]))
+    assert ["2 more like it" in str(note.message) for note in notes] == [True]
+
+
+p = sp.Symbol("p", nonnegative=True)
+n = sp.Symbol("n", negative=True)
+k = sp.Symbol("k", integer=True)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: rs.SemialgebraicSet([p], [p >= 0, p**2 <= 1]),
+        lambda: rs.SemialgebraicSet([n], [n <= 1, n**2 <= 4]),
+        lambda: rs.SemialgebraicSet([p], [p <= -1]),
+        lambda: rs.SemialgebraicSet([k], [sp.Eq(k, sp.Rational(1, 2))]),
+        lambda: rs.SemialgebraicSet([p], [p >= 0], within=rs.Ball([p])),
+        lambda: rs.System([rs.Mode([p - 1], [p >= 0])], rs.Box([p], [(0, 1)])),
+    ],
+)
+def test_a_condition_that_an_assumption_decided_is_refused(make):
+    with pytest.raises(rs.InputError, match="is lost.*assumptions on [pnk]; use a plain"):
+        make()
+
+
+def test_so_is_an_initial_set_that_lost_one_without_a_trace():
+    with pytest.warns(UserWarning, match="p = -0.9.*declared nonnegative"):
+        region = rs.SemialgebraicSet([p], [(p >= 0) & (p**2 <= 1)])
+    with pytest.raises(rs.InputError, match="initial set: it holds p = -"):
+        rs.System([p / 2], region)
+
+
+@pytest.mark.filterwarnings("error")
+def test_assumptions_that_do_no_harm_are_accepted():
+    real = sp.Symbol("r", real=True)
+    assert rs.SemialgebraicSet([real], [real**2 >= 0, real <= 1]).contains([-5])[0]
+    assert not rs.SemialgebraicSet([p], [p, p <= 1]).contains([-0.5])[0]
+    start = rs.SemialgebraicSet([p], [p >= 0, p <= 1], within=rs.Box([p], [(0, 2)]))
+    assert rs.reach(rs.System([p / 2], start), effort="quick").claim == "all_time"
+
+
+def test_an_orbit_that_breaks_an_assumption_gets_a_note():
+    with pytest.warns(UserWarning, match="orbit has p = -.*declared nonnegative"):
+        rs.reach(rs.System([abs(p) / 2 - 1], rs.Box([p], [(0, 1)])), effort="quick")
+
+
+def test_a_start_outside_the_state_set_by_rounding_gets_a_note():
+    with pytest.warns(UserWarning, match="sticks out of the state set in x"):
+        rs.System([x], rs.Box([x], [(0, 0.1 + 0.2)]), rs.Box([x], [(0, 0.3)]))
