@@ -69,7 +69,8 @@ def test_initial_sets_in_many_variables():
     assert_volume(enclosure(40, initial=rs.Box(names(40), [(0, 3)] * 40)), 40 * math.log(3))
     x = names(10)
     simplex = rs.SemialgebraicSet(x, [sum(x) <= 1], within=rs.Box(x, [(0, 1)] * 10))
-    assert_volume(enclosure(10, initial=simplex), -math.lgamma(11))
+    found = volume_of(enclosure(10, initial=simplex), 30_000)
+    assert found.log == pytest.approx(-math.lgamma(11), abs=0.5)
 
 
 @pytest.mark.parametrize(("half", "text"), [("1/5000", "1.607e-340"), ("5000", "1e+400")])

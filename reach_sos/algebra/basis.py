@@ -111,6 +111,7 @@ class Basis:
         result = np.repeat(one[None], len(powers), axis=0)
         room = one
         for axis, z in enumerate(axes):
+            announce()
             if self.domain is Domain.CUBE:
                 result *= np.array(self._chebyshev(z, one))[powers[:, axis]]
                 continue

@@ -24,7 +24,7 @@ _ELITE = 0.1
 """The share of points that must hit the set, and until then the share that the next fit is to."""
 _EVEN = 10
 """A fit is good once no hit weighs this many times the average."""
-_ROUNDS, _REFITS = 40, 4
+_ROUNDS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,23 +51,26 @@ class Gaussian:
 def fit_gaussian(score: Score, dimension: int, rng: np.random.Generator) -> Gaussian | None:
     """One that often hits the part of the set in [-1, 1]^n, by the cross-entropy method."""
     fit, count = _from_curvature(score, dimension), 1000 + 100 * dimension
-    refits = 0
+    wider = 1.0
     for _ in range(_ROUNDS):
         points = fit.draw(count, rng)
         values = score(points.clip(-1, 1))
         slope = values.std() / points.std(axis=0).mean() or 1.0
         distance = np.abs(points - points.clip(-1, 1)).sum(axis=1) - values.clip(max=0) / slope
         chosen = points[distance <= np.quantile(distance, _ELITE)]
+        # The weights that make the chosen points uniform, cut so that a few don't decide alone.
         weights = softmax(-fit.log_density(chosen))
-        if (distance == 0).mean() < _ELITE:
-            weights = np.full(len(chosen), 1 / len(chosen))
-        elif weights.max() < _EVEN / len(chosen) or (refits := refits + 1) > _REFITS:
-            return fit
+        if (distance == 0).mean() >= _ELITE and weights.max() < _EVEN / len(chosen):
+            break
+        weights = np.minimum(weights, np.quantile(weights, 0.95))
+        weights /= weights.sum()
         # Measured from the old mean, the spread does not collapse in the direction of travel.
         spread = (chosen - fit.mean).T * weights @ (chosen - fit.mean)
         variances, axes = np.linalg.eigh(0.8 * spread + 0.2 * fit.root @ fit.root.T)
         fit = Gaussian(weights @ chosen, axes * np.sqrt(variances.clip(1e-15 * variances[-1])))
-    return fit if (distance == 0).any() else None
+        # A set that needs refits may have corners, which a fit to its bulk would seldom reach.
+        wider = 1 + 1 / math.sqrt(dimension)
+    return Gaussian(fit.mean, wider * fit.root) if (distance == 0).any() else None
 
 
 def _from_curvature(score: Score, n: int) -> Gaussian:

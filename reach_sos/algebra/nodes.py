@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import blas, lapack, lu_factor, lu_solve
 
 from ..arrays import Array, Indices
+from ..meter import announce
 from ..threads import one_thread
 from .basis import Basis, Domain, even_above
 
@@ -69,6 +70,7 @@ def most_independent(half: Array) -> tuple[Indices, int]:
     This is pivoted Cholesky of the Gram matrix of those rank-one constraints.
     """
     kernel = blas.dsyrk(1.0, half.T, trans=1, lower=1)
+    announce()
     kernel *= kernel
     np.fill_diagonal(kernel, 1.0)
     _, pivots, rank, _ = lapack.dpstrf(kernel, tol=1e-11, lower=1, overwrite_a=1)

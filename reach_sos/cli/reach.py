@@ -15,10 +15,10 @@ from ..search.reach import reach
 from .console import Exit, ProgressBar, tell, verdict
 from .inputs import executor_for, output_folder, read_system
 
-_LEAST_SEARCH = 0.5
+_LEAST_SEARCH = 1.0
 """Seconds that the search gets even if starting up has used all of the time limit."""
-_PICTURE_SECONDS = 0.6
-"""Past the time limit, for working out the picture. Rendering it takes about as long again."""
+_PICTURE_SECONDS = 0.3
+"""Past the time limit, for working out the picture. Rendering it takes longer still."""
 
 
 def run(options: Namespace) -> Exit:

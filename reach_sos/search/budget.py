@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..meter import announce
 
-_SHORT = 5.0
+_SHORT = 2.0
 """A program of up to this many seconds has steps that are short beside any time limit."""
 
 
@@ -40,6 +40,9 @@ class Budget:
         """Give up before starting what can't be finished."""
         if seconds > self.left:
             raise OutOfWork("the next program is too large for this effort")
-        # One of its steps, which nothing can interrupt, could overrun the limit by itself.
+        self.require_time(seconds)
+
+    def require_time(self, seconds: float) -> None:
+        """A large program has steps that nothing can interrupt, so it must fit the time left."""
         if self.deadline is not None and seconds > max(self.deadline - time.time(), _SHORT):
             raise OutOfWork("the next program is too large for the time limit")

@@ -55,14 +55,18 @@ def _degree(conditions: Conditions) -> int:
 
 
 def _is_cheap(conditions: Conditions, dimension: int, degree: int) -> bool:
-    shape = shape_of(dimension, degree, len(conditions) + dimension, 1)
-    return cost.estimate([shape]).seconds < _CHEAP_SECONDS
+    return _seconds(conditions, dimension, degree) < _CHEAP_SECONDS
+
+
+def _seconds(conditions: Conditions, dimension: int, degree: int) -> float:
+    return cost.estimate([shape_of(dimension, degree, len(conditions) + dimension, 1)]).seconds
 
 
 def _contradictions(
     problems: Sequence[tuple[Conditions, int, int]], budget: Budget, *, everywhere: bool = False
 ) -> list[Certificate | None]:
     """For each set, maximise t <= 1 such that -t is a sum of terms. By scaling, t is 0 or 1."""
+    budget.require_time(max(_seconds(*problem) for problem in problems) / 2)
     unknowns = Unknowns()
     levels = unknowns.take(len(problems))
     identities = [Identity(*problem, unknowns, walls=not everywhere) for problem in problems]
@@ -111,6 +115,7 @@ def maximum(
     dimension, local = len(part.box), restricted(poly, part.box)
     degree = max(_degree(part.conditions), even_above(degree_of(local)))
     degree += 2 * _is_cheap(part.conditions, dimension, degree + 4)
+    budget.require_time(_seconds(part.conditions, dimension, degree) / 2)
     unknowns = Unknowns()
     bound = unknowns.take(1)
     identity = Identity(part.conditions, dimension, degree, unknowns)
