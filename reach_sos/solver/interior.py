@@ -19,6 +19,7 @@ _THREADED_NODES = 1200
 
 def solve(program: Program, settings: Settings = Settings()) -> Result:  # noqa: B008
     """Solve `program` as far as floating point allows, and say how far that was."""
+    settings = replace(settings, absolute_gap=settings.absolute_gap / max(1.0, program.unit))
     with _threads_for(program), np.errstate(all="ignore"):
         presolved = Presolved(program)
         if presolved.contradiction > settings.loose_residual or not presolved.blocks:
@@ -40,9 +41,8 @@ def solve(program: Program, settings: Settings = Settings()) -> Result:  # noqa:
         fraction = 0.9
         for iteration in range(settings.max_iterations + 1):
             snapshot = point.measure(iteration)
-            if settings.watch:
-                settings.watch(unscaled(snapshot.progress))
-            if judge.is_done(snapshot):
+            stop = settings.watch and settings.watch(unscaled(snapshot.progress))
+            if judge.is_done(snapshot) or stop or settings.is_overdue():
                 break
             try:
                 fraction = _step(point, snapshot.progress, fraction, settings, priced)
@@ -78,14 +78,15 @@ def _step(
     ratio = max(0.0, point.complementarity_after(predictor, *steps)) / point.complementarity
     centring = min(1.0, ratio ** max(2.0, 3 * min(steps) ** 2))
     # Closing the gap further than asked would only make the residuals harder to remove.
-    floor = min(0.3 * settings.gap * (1 + abs(now.objective)), point.complementarity)
+    gap = settings.gap_at(now.objective)
+    floor = min(0.3 * gap * (1 + abs(now.objective)), point.complementarity)
     target = max(centring * point.complementarity, floor) / point.order
     parts = zip(point.cones, predictor.primal, predictor.dual, strict=True)
     sums = [cones.corrector(target, primal, dual) for cones, primal, dual in parts]
     if target * point.order > floor and not priced:  # Prices give the dual an interior.
         point.keep_dual_residual(centring)
     accuracy = max(
-        0.3 * settings.residual,
+        0.3 * min(settings.residual, Settings.residual),  # Rough directions would stall the gap.
         0.01 * min(now.residual, max(now.dual_residual, 1e-6)),
         min(1e-8, 1e-6 * target),
     )

@@ -11,6 +11,8 @@ Its dual has one vector y for each block:
     subject to  sum of matrix' y = cost,    y in the dual cone
 """
 
+import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
@@ -75,6 +77,8 @@ Block: TypeAlias = SumOfSquares | Nonnegative | Zero
 class Program:
     cost: Array
     blocks: Sequence[Block]
+    unit: float = 1.0
+    """What the caller has divided the cost by. An absolute gap is divided by it too."""
 
 
 class Status(Enum):
@@ -104,7 +108,8 @@ class Settings:
     """The solver aims at `gap` and `residual`. When it stalls, the `loose_` ones set the status.
 
     `start` is the size of the first primal and dual matrices, if the caller knows their scale.
-    `watch` sees each iterate, and may raise to abandon the solve.
+    `watch` sees each iterate. It may return True to stop at the best so far, or raise to abandon
+    the solve.
     """
 
     gap: float = 1e-8
@@ -113,7 +118,22 @@ class Settings:
     loose_residual: float = 1e-6
     max_iterations: int = 150
     start: tuple[float, float] | None = None
-    watch: Callable[[Progress], None] | None = None
+    watch: Callable[[Progress], bool | None] | None = None
+    deadline: float = math.inf
+    """No step starts once `time.monotonic()` has reached this, so several solves can share it."""
+    absolute_gap: float = 0.0
+    """A difference between the two objectives that is small enough, whatever `gap` says."""
+    dual_residual: float | None = None
+    """The dual residual to aim at, if not `gap`."""
+    loose_dual_residual: float | None = None
+    """The dual residual that an optimal point may have, if not `loose_gap`."""
+
+    def gap_at(self, objective: float) -> float:
+        """The relative gap to aim at, at this value of the objective."""
+        return max(self.gap, self.absolute_gap / (1 + abs(objective)))
+
+    def is_overdue(self) -> bool:
+        return time.monotonic() >= self.deadline
 
 
 @dataclass(frozen=True, eq=False)

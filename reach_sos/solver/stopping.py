@@ -20,21 +20,24 @@ class Judge:
 
     def __init__(self, settings: Settings, data_size: float, feasibility: bool) -> None:
         self._settings, self._data_size, self._feasibility = settings, data_size, feasibility
+        self._dual_residual = settings.dual_residual or settings.gap
+        self._loose_dual_residual = settings.loose_dual_residual or settings.loose_gap
         self._ray: Status | None = None
         self._best: Snapshot | None = None
         self._records = [math.inf] * 4
         self._last_gain = 0
 
-    def _error(self, progress: Progress) -> float:
-        return max(progress.gap, progress.dual_residual)
-
     def _rank(self, progress: Progress) -> tuple[int, float]:
         """Lower is better: nearly optimal, else feasible and low, else nearly feasible."""
         if not progress.residual <= self._settings.loose_residual:
             return 2, progress.residual if math.isfinite(progress.residual) else math.inf
-        if self._error(progress) <= self._settings.loose_gap:
+        if (
+            progress.gap <= self._settings.loose_gap
+            and progress.dual_residual <= self._loose_dual_residual
+        ):
             return 0, max(
-                self._error(progress) / self._settings.gap,
+                progress.gap / self._settings.gap_at(progress.objective),
+                progress.dual_residual / self._dual_residual,
                 progress.residual / self._settings.residual,
             )
         if self._feasibility:
@@ -51,7 +54,7 @@ class Judge:
         if (
             rank[0] == 0
             and now.residual > 30 * self._settings.residual
-            and self._error(now) < 10 * now.residual
+            and max(now.gap, now.dual_residual) < 10 * now.residual
         ):
             return True  # Rounding now holds the residual up, and a smaller gap would mean nothing.
         size = _RAY * self._data_size
@@ -68,7 +71,7 @@ class Judge:
         standing = self._rank(self._best.progress)[0]
         measures = (
             max(now.residual, self._settings.residual),
-            max(now.dual_residual, self._settings.gap),
+            max(now.dual_residual, self._dual_residual),
             now.gap * (1 + abs(now.objective))
             if standing == 2 or self._rank(now)[0] < 2
             else math.inf,
