@@ -1,19 +1,15 @@
 """A picos problem that also has polynomial unknowns, memberships and measures."""
 
-import os
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
 
 import picos
-from picos.legacy import map_legacy_options
-from SumOfSquares import SOSProblem
 
 from ..algebra.exact import whole_number
 from ..errors import InputError
-from ..files import atomic_path
-from . import routes, solving
 from .affine import Affine
-from .constraints import Membership, MomentConstraint, Structured, Support
+from .base import StructuredProblem
+from .constraints import Membership, MomentConstraint, Support
 from .measure import Comparison, Measure, measure_of
 from .module import QuadraticModule
 from .polynomial import Polynomial, as_polynomial
@@ -22,11 +18,11 @@ from .symbolic import set_of
 _MAX_COEFFICIENTS = 10**6
 
 
-class MomentSOSProblem(SOSProblem):
+class MomentSOSProblem(StructuredProblem):
     """A `SumOfSquares.SOSProblem`, and so a `picos.Problem`, with moment-SOS primitives.
 
-    Everything of those two classes works here too, and mixes with what this one adds. It takes
-    the arguments of `picos.Problem`.
+    What those two classes offer mixes with what this one adds; the manual's page "As a picos
+    problem" goes through it member by member. It takes the arguments of `picos.Problem`.
     """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -107,74 +103,24 @@ class MomentSOSProblem(SOSProblem):
 
     def require(self, *constraints: Any, ret: bool = False) -> Any:
         """As in picos, where `problem += constraint` calls it. Measures may be compared."""
+
+        def converted(item: Any) -> Any:
+            return self._moment_constraint(item) if isinstance(item, Comparison) else item
+
         listed = (
-            self._moment_constraint(c) if isinstance(c, Comparison) else c for c in constraints
+            list(map(converted, c)) if isinstance(c, Iterable) else converted(c)
+            for c in constraints
         )
         return super().require(*listed, ret=ret)
 
-    def solve(self, *, progress: solving.Watch | None = None, **options: Any) -> Any:
-        """Solve the problem and set the values and duals. Every result is numerical.
-
-        The native solver runs if the objective is affine and the constraints are linear ones
-        with either memberships or measures. Anything else goes to a picos solver. Whichever
-        runs, `status` comes from measured residuals: "optimal", "feasible" (with a warning),
-        "infeasible", "unbounded" or "failed".
-
-        Args:
-            progress: Called with the residuals and gap of each iterate of the native solver.
-            **options: Options of picos. `solver` names a picos solver, or is "native".
-
-        Returns:
-            A `picos.Solution`, whose `info` has the residuals and the gap.
-
-        Raises:
-            picos.SolutionFailure: There is no feasible point to give, unless `primals=None`.
-        """
-        solving.check_solver(options.get("solver"))
-        native = options.get("solver") == solving.NATIVE
-        if native:
-            options["solver"] = None
-        if not native and not self._is_structured:
-            return super().solve(**options)
-        return solving.solve(
-            self, self.options.updated(**map_legacy_options(options)), native, progress
-        )
-
-    def copy(self) -> "MomentSOSProblem":
-        """A copy with variables of its own, which `copy[symbol]` and `copy.variables` give."""
-        plain, twin = super().copy(), type(self)()
-        twin.__dict__ = vars(self) | vars(plain)
-        twin._sym_var_map = {
-            symbol: plain.variables[old.name] if old.name in plain.variables else old.copy()
-            for symbol, old in self._sym_var_map.items()
-        }
-        return twin
-
-    def prepared(self, steps: int | None = None, **options: Any) -> picos.Problem:
-        """As in picos, after writing the primitives out as stock constraints."""
-        if not self._is_structured:
-            return super().prepared(steps, **options)
-        return routes.lower(self, self.options).problem.prepared(steps, **options)
-
-    def write_to_file(self, filename: str | os.PathLike[str], writer: str = "picos") -> None:
-        """Export the problem. The suffix `.dat-s`, the default, gives the SDPA format.
-
-        That format always minimises and has no constant term: the optimum of the file is the
-        objective without its constant, negated if it was to be maximised.
-        """
-        path = Path(filename)
-        if path.suffix not in (".dat-s", ".cbf", ".lp", ".mps", ".opf", ".ptf"):
-            path = path.with_name(f"{path.name}.dat-s")
-        with atomic_path(path) as scratch:
-            super().write_to_file(str(scratch), writer)
-            # The header names the file that was written.
-            scratch.write_bytes(
-                scratch.read_bytes().replace(os.fsencode(scratch), os.fsencode(path.name))
+    def add_sos_constraint(self, expr: Any, *args: Any, **kwargs: Any) -> Any:
+        """As in SumOfSquares, which takes a sympy expression."""
+        if isinstance(expr, Polynomial):
+            raise InputError(
+                f"add_sos_constraint takes a sympy expression, not the polynomial {expr}: "
+                "use add_membership(p, QuadraticModule(variables, degree))"
             )
-
-    @property
-    def _is_structured(self) -> bool:
-        return any(isinstance(constraint, Structured) for constraint in self.constraints.values())
+        return super().add_sos_constraint(expr, *args, **kwargs)
 
     def _moment_constraint(self, comparison: Comparison, degree: Any = None) -> MomentConstraint:
         self._slack_count += 1

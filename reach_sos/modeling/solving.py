@@ -1,35 +1,28 @@
-"""A solve as picos users know it: its options, its solution and its complaints."""
+"""A solve as picos users know it: its limits, what it applies and its complaints."""
 
+import math
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-import cvxopt
 import numpy as np
 import picos
-from picos.modeling import solution as states
+from picos.modeling.solution import SS_OPTIMAL
 
 from ..errors import InputError
 from ..solver.program import Progress, Settings, Status
 from . import routes
-from .conic import Outcome
+from .conic import Moments, Outcome
 from .constraints import Structured
-from .routes import NATIVE
+from .options import NATIVE, check_limits, for_picos, report_unsupported, tolerances
+from .robust import counterpart
+from .solution import Solution, shows_ray
 
 Watch = Callable[[Progress], None]
 
-_STATES = {
-    Status.OPTIMAL: (states.SS_OPTIMAL, states.SS_OPTIMAL, states.PS_FEASIBLE),
-    Status.FEASIBLE: (states.SS_FEASIBLE, states.SS_UNKNOWN, states.PS_UNKNOWN),
-    Status.INFEASIBLE: (states.SS_INFEASIBLE, states.SS_UNKNOWN, states.PS_INFEASIBLE),
-    Status.UNBOUNDED: (states.SS_UNKNOWN, states.SS_INFEASIBLE, states.PS_UNBOUNDED),
-    Status.FAILED: (states.SS_FAILURE, states.SS_FAILURE, states.PS_UNKNOWN),
-}
-
-
-class _OutOfTime(Exception):
-    pass
+_FAILURE_CODES = {"primals": 3, "duals": 4}
 
 
 def check_solver(name: Any) -> None:
@@ -44,74 +37,80 @@ def check_solver(name: Any) -> None:
         )
 
 
-def solve(problem: picos.Problem, options: Any, native: bool, watch: Watch | None) -> Any:
+def solve(problem: picos.Problem, options: Any, native: bool, watch: Watch | None) -> Solution:
     """Solve, apply the solution and raise as `picos.Problem.solve` does."""
-    start = time.perf_counter()
-    try:
-        outcome, pieces = routes.solve(problem, options, native, _settings(options, watch))
-    except _OutOfTime:
-        outcome = Outcome(Status.FAILED, f"{NATIVE}, stopped after {options.timelimit} s,")
-        pieces = {}
-    solution = _solution(problem, outcome, pieces, options, time.perf_counter() - start)
-    if options.apply_solution:
-        solution.apply()
-    _complain(outcome, options)
-    return solution
-
-
-def _settings(options: Any, watch: Watch | None) -> Settings:
-    """The native solver's own defaults, but for the picos options that the user has changed."""
-    start, stock = time.perf_counter(), picos.Options()
-
-    def observe(progress: Progress) -> None:
-        if options.verbosity > 0:
-            print(f"{progress.iteration:4d}  {_quality(progress)}")
-        if watch:
-            watch(progress)
-        if options.timelimit is not None and time.perf_counter() - start > options.timelimit:
-            raise _OutOfTime
-
-    names = {
-        "gap": "rel_ipm_opt_tol",
-        "residual": "abs_prim_fsb_tol",
-        "max_iterations": "max_iterations",
-    }
-    changed = {k: options[o] for k, o in names.items() if options[o] not in (None, stock[o])}
-    return Settings(watch=observe, **changed)
-
-
-def _solution(
-    problem: picos.Problem, outcome: Outcome, pieces: dict[Any, Any], options: Any, seconds: float
-) -> picos.Solution:
-    """Without a point to give, every value is None, so that applying it clears stale ones."""
-    status = outcome.status
-    numbers = [*outcome.values.values(), *(answer.dual for answer in outcome.answers)]
-    has_point = status in (Status.OPTIMAL, Status.FEASIBLE) or (
-        status is Status.FAILED
-        and not options.primals
-        and outcome.progress is not None
-        and all(np.isfinite(array).all() for array in numbers)
+    check_limits(options)
+    start, monitor = time.monotonic(), _Monitor(options, watch)
+    settings = replace(
+        tolerances(options, dual_form=_has_measures(problem)),
+        max_iterations=Settings.max_iterations if monitor.limit is None else monitor.limit,
+        deadline=start + (math.inf if options.timelimit is None else options.timelimit),
+        watch=monitor,
     )
-    primals = dict.fromkeys(problem.variables.values())
-    duals = dict.fromkeys(problem.constraints.values())
-    if has_point:
-        primals |= {variable: cvxopt.matrix(x) for variable, x in outcome.values.items()}
-        duals |= {c: dual for c, dual in outcome.duals.items() if c in duals}
-        answers = iter(outcome.answers)
-        for constraint, own in pieces.items() if outcome.answers else ():
-            shares = tuple(next(answers) for _ in own)
-            stock = not isinstance(constraint, Structured)
-            duals[constraint] = cvxopt.matrix(shares[0].dual, constraint.size) if stock else shares
-    info = dict(outcome.info)
-    if progress := outcome.progress:
-        info |= {name: getattr(progress, name) for name in ("residual", "dual_residual", "gap")}
-    solution = picos.Solution(
-        primals, duals, problem, outcome.solver, searchTime=seconds, info=info,
-        vectorizedPrimals=True,
-    )  # fmt: skip
-    solution.primalStatus, solution.dualStatus, solution.problemStatus = _STATES[status]
-    solution.claimedStatus = status.value
+    passed_on = for_picos(options).updated(pool_size=None)
+    posed = counterpart(problem)
+    outcome, pieces = routes.solve(posed, passed_on, native, settings)
+
+    limit = ""
+    if outcome.solver == NATIVE and settings.is_overdue():
+        limit = f"timelimit={options.timelimit:g}"
+    elif outcome.solver == NATIVE and monitor.is_spent:
+        limit = f"max_iterations={monitor.limit}"
+    solution = Solution(posed, outcome, pieces, options, time.monotonic() - start, bool(limit))
+    solution.attach_to(problem)
+    if options.apply_solution:
+        solution.apply(snapshotStatus=True)
+    if outcome.status is Status.OPTIMAL:
+        _require_optimal(solution, options)
+    else:
+        _complain(outcome, options, limit)
     return solution
+
+
+def solve_stock(problem: picos.Problem, options: Any) -> Any:
+    """Leave a problem without primitives to picos, but name an infeasible or unbounded one so."""
+    lenient = options.updated(**{name: None for name in _FAILURE_CODES if options[name]})
+    # When picos is set to return nothing, a solution can be had only by applying it.
+    lenient.apply_solution = not picos.settings.RETURN_SOLUTION
+    found = picos.Problem.solve(problem, **for_picos(lenient)["*"]) or problem.last_solution
+    solution = found[0] if isinstance(found, list) else found
+    if shows_ray(solution):
+        solution.claimedStatus = solution.problemStatus
+    if options.apply_solution:
+        solution.apply(primals=False, duals=False)  # A failure sets the status, and no value.
+    _require_optimal(solution, options)
+    if options.apply_solution:
+        solution.apply(snapshotStatus=True)
+    return found
+
+
+class _Monitor:
+    """Sees the native solver's iterates, and counts its steps over all the runs of one solve."""
+
+    def __init__(self, options: Any, watch: Watch | None) -> None:
+        self._options, self._watch = options, watch
+        self._started, self._steps = False, 0
+        self.limit: int | None = options.max_iterations
+
+    @property
+    def is_spent(self) -> bool:
+        return self.limit is not None and self._steps >= self.limit
+
+    def __call__(self, progress: Progress) -> bool:
+        if not self._started:
+            report_unsupported(self._options)
+        self._started = True
+        self._steps += progress.iteration > 0
+        if self._options.verbosity > 0:
+            print(f"{progress.iteration:4d}  {_quality(progress)}")
+        if self._watch:
+            self._watch(progress)
+        return self.is_spent
+
+
+def _has_measures(problem: picos.Problem) -> bool:
+    structured = (c for c in problem.constraints.values() if isinstance(c, Structured))
+    return any(isinstance(piece, Moments) for c in structured for piece in c._pieces)
 
 
 def _quality(progress: Progress) -> str:
@@ -120,17 +119,42 @@ def _quality(progress: Progress) -> str:
     return ", ".join(f"{name} {x:.1e}" for name, x in figures.items() if not np.isnan(x))
 
 
-def _complain(outcome: Outcome, options: Any) -> None:
+def _require_optimal(solution: picos.Solution, options: Any) -> None:
+    """Raise unless the sides that the options require are optimal and complete."""
+    problem = solution.problem
+    for side, state, values, owners in (
+        ("primals", solution.primalStatus, solution.primals, problem.variables),
+        ("duals", solution.dualStatus, solution.duals, problem.constraints),
+    ):
+        if not options[side]:
+            continue
+        missing = [owner for owner in owners.values() if values.get(owner) is None]
+        if shows_ray(solution):
+            verdict = f"found the problem {solution.problemStatus}"
+        elif state != SS_OPTIMAL:
+            verdict = f"calls its {side} {state}, but {side}=True requires optimal ones"
+        elif missing:
+            verdict = f"has no value for {missing[0]!r}, but {side}=True requires all"
+        else:
+            continue
+        raise picos.SolutionFailure(_FAILURE_CODES[side], f"solver {solution.solver} {verdict}")
+
+
+def _complain(outcome: Outcome, options: Any, limit: str) -> None:
+    """Warn or raise about an outcome that is not optimal, unless the options accept any."""
     status = outcome.status
-    if status is Status.OPTIMAL or not (options.primals or options.duals):
+    if not (options.primals or options.duals):
         return
     quality = _quality(outcome.progress) if outcome.progress else ""
     verdict = {
         Status.FEASIBLE: "found a feasible point but did not reach the optimum",
         Status.FAILED: "failed: it found no feasible point, and no evidence that there is none",
     }.get(status, f"found the problem {status.value}")
-    message = f"solver {outcome.solver} {verdict}{f' ({quality})' if quality else ''}"
+    solver = f"{outcome.solver}, stopped by {limit}," if limit else outcome.solver
+    message = f"solver {solver} {verdict}{f' ({quality})' if quality else ''}"
     message += f": {outcome.doubt}" if outcome.doubt else ""
     if status is not Status.FEASIBLE or options.duals:
-        raise picos.SolutionFailure(3 if options.primals else 4, message)
-    warnings.warn(message, stacklevel=4)
+        code = _FAILURE_CODES["primals" if options.primals else "duals"]
+        raise picos.SolutionFailure(code, message)
+    if options.verbosity >= 0:
+        warnings.warn(message, stacklevel=4)
