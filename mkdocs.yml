@@ -15,6 +15,7 @@ nav:
       - When nothing is proved: troubleshooting.md
   - The method:
       - The primitives: primitives.md
+      - As a picos problem: picos.md
       - The paper's programs: paper.md
       - Gallery: gallery.md
       - How proofs are found: search.md
@@ -47,6 +48,7 @@ plugins:
             show_source: false
             show_bases: false
             members_order: source
+            inherited_members: [solve, copy, continuous_relaxation, prepared, write_to_file]
             merge_init_into_class: true
             docstring_section_style: list
             docstring_options:
