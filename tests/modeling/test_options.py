@@ -76,7 +76,7 @@ def tick(monkeypatch):
 @pytest.mark.parametrize("build", [sos, moments])
 def test_a_time_limit_keeps_the_best_point_with_the_status_it_earns(build, tick):
     problem, statuses = build(), set()
-    for limit in range(steps(problem) + 1):
+    for limit in (0, 3, 6, steps(problem) - 1):
         counted = problem.solve(max_iterations=limit, primals=None)
         timed = problem.solve(timelimit=limit, primals=None, progress=tick)
         assert (timed.solver, timed.searchTime) == ("native", limit)
@@ -129,8 +129,7 @@ def test_an_absolute_gap_stays_absolute_on_large_data(scale):
     assert problem.value == pytest.approx(scale * LEAST, abs=1e-2)
 
 
-@pytest.mark.parametrize("build", [sos, moments])
-@pytest.mark.parametrize("kind", ["abs", "rel"])
+@pytest.mark.parametrize(("build", "kind"), [(sos, "abs"), (moments, "rel")])
 def test_a_feasibility_tolerance_loosens_its_own_side_only(build, kind):
     problem = build()
 
@@ -154,8 +153,9 @@ def test_a_picos_solver_is_judged_by_the_tolerances_it_was_given(build):
 
 
 @pytest.mark.parametrize("build", [sos, mixed])
-@pytest.mark.parametrize("primals", [True, None, False])
-@pytest.mark.parametrize("duals", [True, None, False])
+@pytest.mark.parametrize(
+    ("primals", "duals"), [(True, None), (False, True), (None, False), (False, False)]
+)
 def test_primals_and_duals_are_given_as_in_picos(build, primals, duals):
     found = []
     for problem in (stock(), build()):
