@@ -31,7 +31,8 @@ def dense(n):
 
 def halving(n):
     names = [f"x{k}" for k in range(n)]
-    return f"variables = {names}\ndynamics = {[f'{x}/2' for x in names]}\ninitial.box = {[[-1, 1]] * n}"
+    halves = [f"{x}/2" for x in names]
+    return f"variables = {names}\ndynamics = {halves}\ninitial.box = {[[-1, 1]] * n}"
 
 
 def row(name, text, limit, folder):
