@@ -236,7 +236,9 @@ class Enclosure:
 
 def proved(data: bytes, system: System, findings: Findings) -> Enclosure:
     """The enclosure in the bytes of a proof about `system`. Else InvalidProof."""
-    return Enclosure(system, check(data, system=system), data, findings)
+    proof = check(data, system=system)
+    whole = system if system.state else system._with_state(proof.system.state)
+    return Enclosure(whole, proof, data, findings)
 
 
 def unproved(system: System, findings: Findings) -> Enclosure:

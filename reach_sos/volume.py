@@ -31,8 +31,8 @@ SAMPLES = 200_000
 """For a volume that is reported."""
 
 _MOST_COORDINATES = 1_500_000
-_MOST_SECONDS = 2.0
-"""Of estimated work. Past it, the estimate starts again with fewer points."""
+_MOST_SECONDS, _MOST_BYTES = 2.0, 2e8
+"""Of estimated work, and for one step. Past them, the estimate starts again with fewer points."""
 _FEWEST = 400
 _RARE = 0.01
 """If fewer of the uniform points hit the enclosure, points are also drawn towards it."""
@@ -99,7 +99,8 @@ def volume_of(proof: Proof, samples: int) -> Volume:
 
     def count(estimate: Estimate) -> None:
         nonlocal spent
-        if (spent := spent + estimate().nanoseconds / 1e9) > _MOST_SECONDS:
+        work = estimate()
+        if (spent := spent + work.nanoseconds / 1e9) > _MOST_SECONDS or work.bytes > _MOST_BYTES:
             raise _TooDear
 
     found = None

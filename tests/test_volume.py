@@ -143,3 +143,11 @@ def test_a_start_of_any_size_is_enclosed(size):
     assert found.claim == "all_time" and found.contains([0, size / 2, size]).all()
     assert not found.contains([1 + 2 * size])[0] and "volume" in str(found)
     assert found.plot().get_title()
+
+
+@pytest.mark.parametrize("width", ["1e-16", "1e-20", "1e-330"])
+def test_a_set_thinner_than_floats_holds_its_points(width):
+    (x,), width = names(1), sp.Rational(width)
+    box = rs.Box([x], [(1 - width, 1 + 3 * width)])
+    cut = rs.SemialgebraicSet([x], [(x - 1 - width) ** 2 >= width**2 / 10], within=box)
+    assert cut.contains([1, 1.001, np.inf]).tolist() == [True, False, False]

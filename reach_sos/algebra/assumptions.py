@@ -13,6 +13,7 @@ from ..arrays import Array
 from .exact import Rational
 
 ADVICE = "use a plain sympy.Symbol, and state its range as a condition"
+SIMPLIFIED = "sympy may have simplified formulas on that assumption, as System.modes shows"
 _REAL = sp.Symbol("x", real=True).assumptions0.items()
 _NOISE = 1e-9
 

@@ -13,9 +13,7 @@ from numpy.typing import NDArray
 from ..arrays import Array
 from ..meter import announce
 from .exact import Poly, dyadic, ring
-from .floats import Products
-
-_ENTRIES_AT_ONCE = 2**22
+from .floats import ENTRIES_AT_ONCE, Products
 
 
 @cache
@@ -85,7 +83,7 @@ class Basis:
 
     def series(self, coefficients: Array, local: Array) -> Array:
         """The values of one polynomial, in memory that does not grow with the number of points."""
-        parts = np.array_split(local, 1 + len(local) * len(self) // _ENTRIES_AT_ONCE)
+        parts = np.array_split(local, 1 + len(local) * len(self) // ENTRIES_AT_ONCE)
         return np.concatenate([self(part) @ coefficients for part in parts])
 
     def polynomials(self) -> tuple[Poly, ...]:

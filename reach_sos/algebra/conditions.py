@@ -15,7 +15,6 @@ from .assumptions import ADVICE, unmet
 from .exact import Packed, Poly, Rational, as_list, exponent_of, from_sympy, pack, to_sympy, unpack
 from .floats import ROUNDING, FloatMap
 
-_SLOPES_AT_ONCE = 2**22
 _EXTREME = 300
 """A binary exponent past which a polynomial's values, or their squares, may not fit a float."""
 
@@ -104,13 +103,10 @@ class FloatConditions:
 
     def hold(self, points: Array, uncertainty: Array | None = None) -> Mask:
         """Where all hold, within rounding and within the `uncertainty` of each coordinate."""
-        slopes = len(self.equalities) * points.size
-        if uncertainty is not None and len(points) > 1 and slopes > _SLOPES_AT_ONCE:
-            halves = np.array_split(points, 2), np.array_split(uncertainty, 2)
-            return np.concatenate(list(map(self.hold, *halves)))
         with np.errstate(over="ignore", invalid="ignore"):
-            slack = ROUNDING * self.values.magnitude(points)
+            size = self.values.magnitude(points)
+            slack = ROUNDING * size
             if uncertainty is not None:
-                slack += np.einsum("ijk,ik->ij", np.abs(self.values.jacobian(points)), uncertainty)
+                slack += self.values.magnitude(np.abs(points) + uncertainty) - size
             close = np.abs(self.violation(points)) <= slack
         return np.asarray((close & np.isfinite(slack)).all(axis=1))

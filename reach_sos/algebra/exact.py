@@ -123,13 +123,13 @@ def rational(value: Any, what: str = "a number", *, warn: bool = True) -> Ration
 
 
 def _shown(value: sp.Float) -> str:
-    """A Float's decimal: the shortest one if it is a double, else with all its digits."""
+    """A Float's decimal: the shortest one if it is a double, else the digits that it prints."""
     double = float(value)
-    is_double = value._prec <= 53 and math.isfinite(double) and (value - double).is_zero
+    is_double = value._prec == 53 and math.isfinite(double) and (value - double).is_zero
     return repr(double) if is_double else str(value)
 
 
-def significant_digits(value: Rational) -> int:
+def _significant_digits(value: Rational) -> int:
     """The digits of a decimal, without its leading and trailing zeros; at most 40."""
     context = Context(prec=40)
     return len(context.divide(int(value.p), int(value.q)).normalize(context).as_tuple().digits)
@@ -142,7 +142,7 @@ def note_rounding(expressions: Iterable[Any], what: str) -> None:
     rounded = sorted(
         _shown(abs(f))
         for f in floats
-        if significant_digits(rational(f, what)) > min(max(f._prec, 53) * 0.3, 40) - _GUARD_DIGITS
+        if _significant_digits(rational(f, what)) > min(max(f._prec, 53) * 0.3, 40) - _GUARD_DIGITS
     )
     if rounded:
         others = f" (and {len(rounded) - 1} more like it)" if len(rounded) > 1 else ""

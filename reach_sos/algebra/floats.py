@@ -12,6 +12,8 @@ from ..errors import InputError
 from ..meter import Work, announce
 from .exact import Poly
 
+ENTRIES_AT_ONCE = 2**22
+"""Larger tables of values are made in parts, which bounds their memory."""
 ROUNDING = 1e-12
 """How far below zero a value may be, relative to its terms' sizes, and still count as zero."""
 
@@ -95,14 +97,18 @@ class FloatMap:
             np.multiply(table[power - 1], points.T, out=table[power])
         return self._products(table).T
 
-    def __call__(self, points: Array) -> Array:
+    def _sums(self, points: Array, coefficients: Array) -> Array:
+        if len(points) > 1 and len(points) * len(coefficients) > ENTRIES_AT_ONCE:
+            return np.vstack([self._sums(half, coefficients) for half in np.array_split(points, 2)])
         with np.errstate(over="ignore", invalid="ignore"):
-            return self._monomials(points) @ self._coefficients
+            return self._monomials(points) @ coefficients
+
+    def __call__(self, points: Array) -> Array:
+        return self._sums(points, self._coefficients)
 
     def magnitude(self, points: Array) -> Array:
         """The sum of the terms' absolute values, which scales the rounding error."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.abs(self._monomials(points)) @ np.abs(self._coefficients)
+        return self._sums(np.abs(points), np.abs(self._coefficients))
 
     @cached_property
     def _derivatives(self) -> "FloatMap":

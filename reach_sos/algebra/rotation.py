@@ -14,18 +14,18 @@ import sympy as sp
 from flint import fmpq, fmpq_mat
 
 from ..errors import InputError
-from .exact import Rational, dyadic, rational, rationals, significant_digits, sympy_number
+from .exact import Rational, dyadic, rational, rationals, sympy_number
 
-_FEWEST_DIGITS, _MOST_DIGITS = 5, 14
-"""An entry is trusted to a number of decimals in this range."""
+_MOST_DECIMALS = 14
+_NOISE, _MOST_NOISE = 1000, fmpq(1, 10**5)
+"""Entries can be rougher than their digits, as float32's are. The defect shows that, if faintly."""
 
 
 def rotation_matrix(given: Any, n: int) -> fmpq_mat:
     """A user's matrix, or in the plane an angle, as a matrix that is orthogonal or nearly so."""
     if n == 2 and np.ndim(given) == 0:
-        angle = sympy_number(rational(given, "the rotation", warn=False))
-        if isinstance(given, sp.Expr) and not given.has(sp.Float):
-            angle = given
+        angle = given.evalf(30) if isinstance(given, sp.Expr) and not given.has(sp.Float) else given
+        angle = sympy_number(rational(angle, "the rotation", warn=False))
         cos, sin = (dyadic(f(angle).evalf(30)) for f in (sp.cos, sp.sin))
         return fmpq_mat([[cos, -sin], [sin, cos]])
     axes = fmpq_mat(n, n, list(rationals(given, n * n, "the rotation", warn=False)))
@@ -42,8 +42,8 @@ def radial_error(axes: fmpq_mat, radii: Sequence[Rational]) -> Rational:
     defect = max(sum(abs(a - int(i == j)) for j, a in enumerate(row)) for i, row in enumerate(rows))
     if not defect:
         return fmpq(0)
-    digits = max(map(significant_digits, axes.entries())) - 1
-    last_place = fmpq(1, 10 ** min(max(digits, _FEWEST_DIGITS), _MOST_DIGITS))
-    error = max(defect, n * last_place) * max(radii) / min(radii)
+    places = (k for k in range(_MOST_DECIMALS) if all((a * 10**k).q == 1 for a in axes.entries()))
+    entry = max(fmpq(1, 10 ** next(places, _MOST_DECIMALS)), min(_NOISE * defect, _MOST_NOISE))
+    error = max(defect, n * entry) * max(radii) / min(radii)
     unit = fmpq(10) ** (len(str(error.p)) - len(str(error.q)) - 1)
     return (error / unit).ceil() * unit

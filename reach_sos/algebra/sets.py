@@ -42,6 +42,9 @@ from .rotation import radial_error, rotation_matrix
 Interval = tuple[Rational, Rational]
 Matrix = tuple[tuple[Rational, ...], ...]
 
+_BLURRED = 1e4
+"""Where floats are this many times coarser than a shape, its conditions can't be tested in them."""
+
 
 class Axes(NamedTuple):
     """An ellipsoid's radii and rounded rotation, as given, and the relative error of its size."""
@@ -96,7 +99,11 @@ class SemialgebraicSet:
     def contains(self, points: Any) -> Mask:
         """Which rows of an (N, n) array lie in the set's closure, to within rounding."""
         array = as_points(points, self.dimension)
-        return self._test.hold(self._frame.to_local(array), self._frame.rounding(array))
+        local, rounding = self._frame.to_local(array), self._frame.rounding(array)
+        inside = self._test.hold(local, rounding)
+        if self._shape and len(vague := np.flatnonzero((rounding > _BLURRED).any(axis=1))):
+            inside[vague] = _in_box(self._shape._hull, array[vague])
+        return inside
 
     def sample(self, count: int, seed: int = 0) -> Array:
         """`count` points of the set: uniform ones, unless it is too thin to hit by chance."""
@@ -132,8 +139,8 @@ class SemialgebraicSet:
         return self._core or self
 
     def _broken_assumption(self) -> str | None:
-        """Words for a point that a condition would exclude, had sympy not taken it for granted."""
-        if self._where and unmet(self.variables, self._shape._hull if self._shape else None):
+        """Words for a sampled point of the set that breaks an assumption on its variables."""
+        if unmet(self.variables, self._shape._hull if self._shape else None):
             with suppress(InputError):
                 return contradiction(self.variables, self.sample(2000))
         return None
@@ -244,9 +251,7 @@ class Box(_Shape):
 
     def contains(self, points: Any) -> Mask:
         """Which rows of an (N, n) array lie in the box, to within rounding."""
-        array, (lower, upper) = as_points(points, self.dimension), self.bounds.T
-        slack = ROUNDING * (upper / 2 - lower / 2) + 2 * spacing(np.maximum(-lower, upper))
-        return np.asarray(((array >= lower - slack) & (array <= upper + slack)).all(axis=1))
+        return _in_box(self._hull, as_points(points, self.dimension))
 
     def _draw(self, count: int, rng: np.random.Generator) -> Array:
         return rng.uniform(-1, 1, (count, self.dimension)) * [lo < hi for lo, hi in self._hull]
@@ -376,6 +381,12 @@ class Ball(Ellipsoid):
 
     def __repr__(self) -> str:
         return f"Ball({list(self.variables)}, center={self.center.tolist()}, radius={self.radius})"
+
+
+def _in_box(sides: tuple[Interval, ...], points: Array) -> Mask:
+    lower, upper = np.array(sides, dtype=float).T
+    slack = ROUNDING * (upper / 2 - lower / 2) + 2 * spacing(np.maximum(-lower, upper))
+    return np.asarray(((points >= lower - slack) & (points <= upper + slack)).all(axis=1))
 
 
 def _symmetric(matrix: Any, n: int) -> fmpq_mat:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
-from ..errors import InvalidProof
+from ..errors import InvalidProof, PastTheLimit
 from ..systems.system import System
 from ..systems.writer import same_system
 from .allowance import Allowance, limited
@@ -17,6 +17,7 @@ from .model import Claim, Proof
 from .obligations import hulls_obligations, source_obligations, sources, start_obligations
 
 _SHARES = 8
+_ROUNDED = "the proof took a rounded rotation for an exact one, so run reach again"
 
 
 def check(
@@ -28,14 +29,17 @@ def check(
 ) -> Proof:
     """The proof in the bytes of a proof file, if all that it claims holds. Else InvalidProof.
 
-    With `system`, it must also hold of that system. `work_limit` is a factor for `Allowance`.
+    With `system`, it must hold of that system. `work_limit` is a factor for `Allowance`.
     """
     with limited(work_limit) as allowance:
         proof = decode(data)
         wanted = proof if system is None else _about(system, proof)
-        _establish(proof, executor, allowance)
-        if wanted is not proof:
+        try:
             _establish(wanted, executor, allowance)
+        except InvalidProof as error:
+            if wanted is proof or isinstance(error, PastTheLimit):
+                raise
+            raise InvalidProof(f"{error}; {_ROUNDED}") from None
         if system and proof.counterexample:
             confirm(system, proof.counterexample)
         # Such a system leaves the state set to the proof, which must not choose it to shed starts.

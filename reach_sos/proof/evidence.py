@@ -9,6 +9,7 @@ from ..algebra.conditions import Condition, Relation
 from ..algebra.exact import Poly, combination, degree_of, dyadic, product, ring
 from ..algebra.sets import Interval
 from ..errors import InvalidProof
+from ..meter import Work, announce
 from .model import Certificate, Evidence, Split, Term
 from .obligations import Obligation, check_size
 from .ranges import is_positive_everywhere, restricted, stays_below_zero, value_range
@@ -39,6 +40,7 @@ def fails_throughout(condition: Condition) -> bool:
 
 def discharge(obligation: Obligation, evidence: Evidence | None) -> None:
     """Return only if the obligation holds. Otherwise raise InvalidProof, which names it."""
+    announce(lambda: Work(10_000 * (1 + len(obligation.conditions))))
     try:
         if obligation.everywhere:
             _check_everywhere(obligation, evidence)
@@ -51,7 +53,7 @@ def discharge(obligation: Obligation, evidence: Evidence | None) -> None:
 
 
 def discharge_by_halving(obligation: Obligation, evidence: Evidence | None) -> None:
-    """As `discharge`. With no evidence, it tries the tree that halves each longest side in turn."""
+    """As `discharge`. With no evidence, it tries the tree that halves each side in turn."""
     cuts = iter(range(_MOST_CUTS))
 
     def tree(box: Sides, depth: int) -> Evidence | None:

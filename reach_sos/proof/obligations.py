@@ -172,7 +172,7 @@ class Image:
         """The source fails no condition of the state set, which has no equalities."""
         state = self._proof.system.state
         assert state is not None
-        for k, face in enumerate(faces(state)):
+        for k, face in enumerate(faces(state._inner)):
             beyond = _above(-_composed(face.poly, self.x), strictly=True)
             yield self._obligation(f"in state {k}", {"beyond": beyond})
 

@@ -12,7 +12,7 @@ from itertools import chain, takewhile
 
 import numpy as np
 
-from ..algebra.assumptions import contradiction
+from ..algebra.assumptions import SIMPLIFIED, contradiction
 from ..clock import Clock, OutOfTime
 from ..enclosure import Enclosure, proved, unproved
 from ..errors import InputError, InvalidProof
@@ -119,10 +119,7 @@ class _Search:
         self.clock.begin("simulating")
         self._survey = survey = survey_of(self._system, Claim.ALL_TIME)
         if broken := contradiction(self._system.variables, survey.hull.T):
-            note = (
-                "sympy may have simplified the formulas on that assumption, as System.modes shows"
-            )
-            warnings.warn(f"a simulated orbit has {broken}: {note}", stacklevel=3)
+            warnings.warn(f"a simulated orbit has {broken}; {SIMPLIFIED}", stacklevel=3)
         if self._system.state is None:
             self._system = self._system._with_state(state_for(survey))
             self._survey = survey = replace(survey, system=self._system)
@@ -226,7 +223,7 @@ class _Search:
             findings = replace(findings, strategy=candidate.strategy, volume=candidate.volume)
         else:
             with self.clock.extended(math.inf):
-                enclosure = unproved(self._given, findings)
+                enclosure = unproved(self._system, findings)
         proof = enclosure._proof
         if proof and not self.stopped:
             with suppress(OutOfTime, KeyboardInterrupt):
@@ -235,7 +232,7 @@ class _Search:
             self._survey, proof, findings, self._failures, self._suspected, self.stopped
         )
         findings = replace(findings, reason=reason, seconds=time.time() - self._start)
-        return replace(enclosure, system=self._system, _findings=findings)
+        return replace(enclosure, _findings=findings)
 
 
 def _handed_in(future: Future[list[Candidate | str]]) -> list[Candidate | str]:

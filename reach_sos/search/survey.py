@@ -8,7 +8,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from ..algebra.exact import ring
-from ..algebra.floats import FloatMap
+from ..algebra.floats import ENTRIES_AT_ONCE, FloatMap
 from ..arrays import Array, Indices
 from ..meter import announce
 from ..proof.model import Claim
@@ -21,7 +21,6 @@ _POINTS = 600_000
 _HUGE = 1e9
 _SMALLEST = 1e-80
 """The least scale: the cube of a fine part of it is still a float."""
-_ENTRIES_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +163,7 @@ def _jacobians(system: System, arguments: Array, modes: Indices, scale: Array) -
     """For each step, the scaled Jacobians along some orbits."""
     n, count = system.dimension, arguments.shape[2]
     maps = [FloatMap(transition.dynamics, count) for transition in system._transitions]
-    batches = 1 + arguments.size * n // _ENTRIES_AT_ONCE
+    batches = 1 + arguments.size * n // ENTRIES_AT_ONCE
     for steps in np.array_split(np.arange(len(arguments)), batches):
         found = np.zeros((*modes[steps].shape, n, n))
         for mode, dynamics in enumerate(maps):

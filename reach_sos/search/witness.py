@@ -7,6 +7,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from ..algebra.exact import Rational, degree_of, rational
+from ..algebra.floats import ENTRIES_AT_ONCE
 from ..algebra.sets import SemialgebraicSet
 from ..arrays import Array
 from ..errors import InvalidProof
@@ -18,7 +19,6 @@ from ..systems.system import System
 _ROUNDS = 8
 _POINTS = 400_000
 _CANDIDATES = 12
-_NUMBERS_AT_ONCE = 2**21
 
 
 def find_counterexample(system: System, steps: int) -> tuple[Counterexample | None, bool]:
@@ -30,7 +30,7 @@ def find_counterexample(system: System, steps: int) -> tuple[Counterexample | No
     first, suspected = starts(system, count, rng), False
     for turn in range(1, _ROUNDS + 1):
         orbits = orbits_from(system, first, steps, rng)
-        spans = np.array_split(orbits.points, 1 + orbits.points.size // _NUMBERS_AT_ONCE)
+        spans = np.array_split(orbits.points, 1 + orbits.points.size // ENTRIES_AT_ONCE)
         margins = np.array(
             [
                 np.vstack([_margin(region._inner, span) for span in spans])

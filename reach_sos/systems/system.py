@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..algebra.assumptions import ADVICE
+from ..algebra.assumptions import ADVICE, SIMPLIFIED
 from ..algebra.conditions import Condition, Relation, conditions_of
 from ..algebra.exact import (
     as_list,
@@ -175,6 +175,9 @@ class System:
     def _with_state(self, shape: Box | Ellipsoid | None) -> "System":
         """A copy with that state set, which is not tested for holding the initial set."""
         other = copy.copy(self)
+        if shape and shape.variables != self.variables:  # A proof's symbols have no assumptions.
+            shape = copy.copy(shape)
+            shape.variables = self.variables
         vars(other)["state"] = shape
         return other
 
@@ -293,8 +296,11 @@ def _each(
                 raise InputError("it appears to be empty: no point meets all its conditions")
             if bounded and not region._bounded:
                 raise InputError("it appears to be unbounded: add a box, or more conditions")
-            if bounded and (broken := region._broken_assumption()):
+            broken = bounded and region._broken_assumption()
+            if broken and region._where:
                 raise InputError(f"it holds {broken}; {ADVICE}")
+        if broken:
+            warnings.warn(f"{place} holds {broken}; {SIMPLIFIED}", stacklevel=3)
         if empty:
             warnings.warn(f"{place} appears to be empty, so it can never be met", stacklevel=3)
         found.append(region)

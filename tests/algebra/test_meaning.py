@@ -39,11 +39,11 @@ def test_a_rounded_matrix_holds_the_ellipsoid_that_it_came_from(n, seed, decimal
     for direction in rng.standard_normal((20, n)):
         point = turn @ (radii * direction / np.linalg.norm(direction))
         assert level(region._inner, point) < 0 < level(region, point)
-        assert float(level(region, point)) < 10.0 ** (5 - min(decimals, 14))
+        assert float(level(region, point)) < 10.0 ** (8 - min(decimals, 14))
 
 
 @rounded_rotation
-@pytest.mark.parametrize("angle", [0.5, 1e-9, math.pi / 2, -1000.1, sp.pi / 7, "1/3"])
+@pytest.mark.parametrize("angle", [0.5, 1e-9, math.pi / 2, sp.pi / 2, -1000.1, sp.pi / 7, "1/3"])
 def test_an_angle_holds_the_ellipse_at_exactly_that_angle(angle):
     region = rs.Ellipsoid([x, y], radii=[2, 1], rotation=angle)
     with mpmath.workdps(50):
@@ -51,6 +51,30 @@ def test_an_angle_holds_the_ellipse_at_exactly_that_angle(angle):
         for t in range(12):
             z = mpmath.mpc(2 * mpmath.cos(t), mpmath.sin(t)) * mpmath.expj(exact)
             assert level(region._inner, [z.real, z.imag]) < 0 < level(region, [z.real, z.imag])
+
+
+@rounded_rotation
+@pytest.mark.parametrize(
+    "rough",
+    [
+        lambda turn: turn.round(3),
+        lambda turn: turn.round(4),
+        lambda turn: turn.astype(np.float32).tolist(),
+        lambda turn: sp.Matrix(turn).evalf(6),
+    ],
+)
+def test_so_does_a_rough_matrix_that_is_nearly_orthogonal_by_chance(rough):
+    accepted = 0
+    for angle in np.radians(np.arange(1, 90)):
+        turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+        if np.allclose((given := np.array(rough(turn), float)).T @ given, np.eye(2), atol=1e-6):
+            region, accepted = (
+                rs.Ellipsoid([x, y], radii=[10, 1], rotation=rough(turn)),
+                accepted + 1,
+            )
+            for point in np.array([[7, 0.51**0.5], [7, -(0.51**0.5)]]) @ turn.T:
+                assert level(region._inner, point) < 0 < level(region, point)
+    assert accepted
 
 
 @rounded_rotation
@@ -73,7 +97,7 @@ def test_a_rounded_rotation_gets_a_note_and_no_false_verdict():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("rotation", [0, sp.pi / 2, [[0.6, -0.8], [0.8, 0.6]]])
+@pytest.mark.parametrize("rotation", [0, [[0, -1], [1, 0]], [[0.6, -0.8], [0.8, 0.6]]])
 def test_an_exact_rotation_changes_nothing(rotation):
     region = rs.Ellipsoid([x, y], radii=[2, 1], rotation=rotation)
     assert region._inner is region and np.linalg.eigvalsh(region.matrix) == pytest.approx([0.25, 1])
@@ -86,6 +110,7 @@ def test_an_exact_rotation_changes_nothing(rotation):
         (sp.Float("0.123456789012345678901234567891", 30), "0.123456789012345678901234567891"),
         (sp.Float("0.1", 50), "0.1"),
         (sp.Float(0.1), "0.1"),
+        (sp.Float("0.7", 5), "0.7"),
         (sp.Float(1e-320), "1e-320"),
         (sp.Float("1e-350"), "1e-350"),
         (sp.Add(0.1, 0.2, evaluate=False), "0.3"),
@@ -160,6 +185,11 @@ def test_assumptions_that_do_no_harm_are_accepted():
 def test_an_orbit_that_breaks_an_assumption_gets_a_note():
     with pytest.warns(UserWarning, match="orbit has p = -.*declared nonnegative"):
         rs.reach(rs.System([abs(p) / 2 - 1], rs.Box([p], [(0, 1)])), effort="quick")
+
+
+def test_so_does_a_box_of_disturbances_that_breaks_one():
+    with pytest.warns(UserWarning, match="disturbance set holds p = -.*simplified"):
+        rs.System([x / 2 + abs(p)], UNIT, disturbance=rs.Box([p], [(-1, 0)]))
 
 
 def test_a_start_outside_the_state_set_by_rounding_gets_a_note():

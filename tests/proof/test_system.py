@@ -107,7 +107,7 @@ def test_a_proof_that_owes_its_verdict_to_a_rounded_rotation_is_refused():
     successors = dict.fromkeys([Source("initial", 0, 0), Source("piece", 0, 0)], (0,))
     data = encode(Proof(rounded, Claim.ALL_TIME, [piece], successors, {}, {}, safe=True))
     assert check(data, system=rounded).safety == "safe"
-    with pytest.raises(rs.InvalidProof, match="initial 0: unsafe 0"):
+    with pytest.raises(rs.InvalidProof, match="initial 0: unsafe 0.*run reach again"):
         check(data, system=meant)
 
 

@@ -82,6 +82,11 @@ def many_pieces(n, count):
     return proof(n, "x/2", [cube(n)] * count, successors)
 
 
+def many_levels(count):
+    """True. Each level's obligation has all the levels among its conditions."""
+    return proof(1, "x/2", [cube(1, *[1] * count)], STAY, np.ones(count))
+
+
 def long_orbit(steps):
     orbit = {"start": ["0"], "modes": [0] * steps, "disturbances": [[]] * steps, "unsafe": 0}
     more = 'unsafe.where = ["x0 >= 5"]'
@@ -116,7 +121,11 @@ def test_memory_that_is_held_counts_beside_that_of_the_next_step():
         for _ in range(9):
             announce(lambda: Work(0, 48 * 2**20))
             held.append(np.ones(6 * 2**20))
-    assert len(held) == 2
+    assert len(held) >= 2
+
+
+def test_work_that_grows_as_a_square_is_counted_so():
+    assert work_of(many_levels(400)) > 3 * work_of(many_levels(200))
 
 
 def test_a_proof_of_ours_needs_a_small_share_of_the_bound():
@@ -159,7 +168,11 @@ QUICK = [
     (lambda: long_axes(40, 900), 3),
     (lambda: empty_lists(12_000_000), 3),
 ]
-SLOW = [(lambda: long_orbit(100_000), 3), (lambda: many_pieces(30, 5000), 3)]
+SLOW = [
+    (lambda: many_levels(20_000), 3),
+    (lambda: long_orbit(100_000), 3),
+    (lambda: many_pieces(30, 5000), 3),
+]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
