@@ -5,13 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from .conditions import Condition, FloatConditions
 from .floats import ROUNDING
 from .frame import Frame
 
 _FAR = 1e6
 """A set that stretches this many times its first extent counts as unbounded."""
+
+_AFAR = (1e2, 1e4, 1e6, 1e9)
+"""From these multiples of a set's extent, the steps towards it meet its outermost parts first."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,8 @@ def localized(conditions: Sequence[Condition], frame: Frame) -> FloatConditions:
     return FloatConditions(local, frame.dimension)
 
 
-def project(test: FloatConditions, starts: Array, steps: int = 80) -> Array:
-    """The points of the set that Gauss-Newton steps reach from `starts`."""
+def approach(test: FloatConditions, starts: Array, steps: int) -> tuple[Array, Mask]:
+    """Where Gauss-Newton steps towards the set take `starts`, and which of those are in it."""
     points = starts.copy()
     moving = np.arange(len(points))
     with np.errstate(all="ignore"):
@@ -53,7 +56,13 @@ def project(test: FloatConditions, starts: Array, steps: int = 80) -> Array:
         noise = ROUNDING * test.values.magnitude(points)
         slope = np.linalg.norm(test.values.jacobian(points), axis=2)
         clear = (noise <= np.maximum(1e-4 * size * slope, test.values(points)) + 1e-9).all(axis=1)
-    return points[clear & test.hold(points, np.broadcast_to(1e-13 * size, points.shape))]
+    return points, clear & test.hold(points, np.broadcast_to(1e-13 * size, points.shape))
+
+
+def project(test: FloatConditions, starts: Array, steps: int = 80) -> Array:
+    """The points of the set that Gauss-Newton steps reach from `starts`."""
+    points, inside = approach(test, starts, steps)
+    return points[inside]
 
 
 def locate(conditions: Sequence[Condition], dimension: int) -> Extent | None:
@@ -74,6 +83,11 @@ def locate(conditions: Sequence[Condition], dimension: int) -> Extent | None:
         starts = rng.standard_normal((64 * dimension, dimension))
         starts *= rng.choice([1.0, 3.0, 30.0], (len(starts), 1))
         reached = project(localized(conditions, frame), starts)
+        if np.abs(reached).max(initial=0) < 1.02:
+            afar = rng.standard_normal((len(starts) // 2, dimension))
+            afar *= np.resize(_AFAR, (len(afar), 1))
+            outermost = project(localized(conditions, frame), afar, 200)
+            reached = np.vstack([reached, outermost[np.abs(outermost).max(axis=1) >= 1.02]])
         points = np.vstack([points, frame.to_world(reached)])
         if (np.ptp(points, axis=0) > _FAR * max(1, *(nearest[1] - nearest[0]))).any():
             break

@@ -58,6 +58,13 @@ class Affine:
     def taken(self, rows: Any) -> "Affine":
         return Affine(self.constant[rows], {v: self.dense(v)[rows] for v in self.linear})
 
+    def substituted(self, old: Variable, matrix: Any, new: Variable) -> "Affine":
+        """With `matrix @ new` in place of `old`."""
+        linear = {v: m for v, m in self.linear.items() if v is not old}
+        if old in self.linear:
+            linear[new] = self.linear[old] @ matrix
+        return Affine(self.constant, linear)
+
     def renamed(self, variables: Mapping[Variable, Variable]) -> "Affine":
         return Affine(self.constant, {variables[v]: m for v, m in self.linear.items()})
 
@@ -68,9 +75,18 @@ class Affine:
         matrix = self.linear[variable]
         return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
 
+    def at(self, values: Mapping[Variable, Array]) -> Array:
+        """The vector at `values`. A variable that they leave out is zero."""
+        return sum((m @ values[v] for v, m in self.linear.items() if v in values), self.constant)
+
+    def magnitude(self, values: Mapping[Variable, Array]) -> Array:
+        """For each entry, the sum of the sizes of its terms with unknowns."""
+        terms = (abs(m) @ np.abs(values[v]) for v, m in self.linear.items() if v in values)
+        return sum(terms, np.zeros(len(self)))
+
     def value(self) -> Array:
         """The vector at the variables' present values."""
-        return sum((m @ value_of(v) for v, m in self.linear.items()), self.constant)
+        return self.at({variable: value_of(variable) for variable in self.linear})
 
     def to_picos(self, name: str, shape: tuple[int, int] | None = None) -> AffineExpression:
         """A picos expression, built in one go. A matrix is filled column by column."""

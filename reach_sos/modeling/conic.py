@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from ..arrays import Array
 from ..solver.program import Multiplier, Progress, Status
 from .affine import Affine, Variable
+
+if TYPE_CHECKING:
+    from .sources import Formula, Ledger, Sampling
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +40,18 @@ class Cone:
         pairs = zip(self.multipliers, factors, strict=True)
         return sum(m.generator * ((m.basis @ factor) ** 2).sum(axis=1) for m, factor in pairs)
 
+    def residual(self, values: Array, factors: Sequence[Array]) -> Array:
+        """What is left of `values` once those of that member are taken away."""
+        return np.asarray(self.lifted(self.reduced(values - self.squares(factors))))
+
     def mismatch(self, values: Array, factors: Sequence[Array]) -> float:
         """How far `values` are from those of that member."""
-        return float(np.abs(self.lifted(self.reduced(values - self.squares(factors)))).max())
+        return float(np.abs(self.residual(values, factors)).max())
 
     def least_eigenvalue(self, weights: Array) -> float:
         """The least eigenvalue among the localizing matrices of weights on the nodes."""
         matrices = ((m.basis.T * (m.generator * weights)) @ m.basis for m in self.multipliers)
-        return min(float(np.linalg.eigvalsh(matrix)[0]) for matrix in matrices)
+        return min((float(np.linalg.eigvalsh(m)[0]) for m in matrices if len(m)), default=0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,17 +68,54 @@ class Member:
 
     rows: Affine
     cone: Cone
+    source: "Formula | None" = None
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """The rows are the entries of a semidefinite matrix."""
+
+    rows: Affine
 
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """The variable, once lifted to the nodes, is in the dual of the cone."""
+    """The variable, once lifted to the nodes, is in the dual of the cone.
+
+    With a `source`, that goes for its leading entries, and the source says what the rest are.
+    """
 
     variable: Variable
     cone: Cone
+    source: "Ledger | None" = None
 
 
-Piece: TypeAlias = Linear | Member | Moments
+Piece: TypeAlias = Linear | Member | Matrix | Moments
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Minimise `cost` subject to the pieces. It is None for an objective that is not affine.
+
+    The `opaque` variables also appear where only picos can read them, so they stay as they are.
+    """
+
+    cost: Affine | None
+    pieces: Sequence[Piece]
+    variables: Sequence[Variable]
+    opaque: frozenset[Variable] = frozenset()
+
+    @cached_property
+    def measures(self) -> frozenset[Variable]:
+        return frozenset(piece.variable for piece in self.pieces if isinstance(piece, Moments))
+
+    def reduced_cost(self, variable: Variable, answers: Sequence["Answer"]) -> Array:
+        """The cost of a variable, less what the duals of the rows explain."""
+        row = np.zeros(variable.dim) if self.cost is None else self.cost.dense(variable)[0]
+        for piece, answer in zip(self.pieces, answers, strict=False):
+            if not isinstance(piece, Moments) and variable in piece.rows.linear:
+                row = row - answer.dual @ piece.rows.linear[variable]
+        return row
 
 
 def variables_of(piece: Piece) -> set[Variable]:
@@ -80,7 +125,13 @@ def variables_of(piece: Piece) -> set[Variable]:
 def renamed(piece: Piece, variables: Mapping[Variable, Variable]) -> Piece:
     if isinstance(piece, Moments):
         return replace(piece, variable=variables[piece.variable])
+    if isinstance(piece, Member) and piece.source:
+        piece = replace(piece, source=piece.source.renamed(variables))
     return replace(piece, rows=piece.rows.renamed(variables))
+
+
+RAYS = (Status.INFEASIBLE, Status.UNBOUNDED)
+POINTS = (Status.OPTIMAL, Status.FEASIBLE)
 
 
 def dual_status(status: Status) -> Status:
@@ -95,10 +146,12 @@ class Answer:
 
     `dual` has a number for each row, signed so that the cost to minimise is the sum of
     rows' dual. Each Gram matrix is factor factor'; for `Moments` they are all of its dual.
+    Both refer to the nodes of `sampling`, if the solve chose other ones than the piece's.
     """
 
     dual: Array
     factors: Sequence[Array] = ()
+    sampling: "Sampling | None" = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,25 +4,27 @@ import copy
 import math
 from collections import namedtuple
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import picos
 from picos.caching import empty_cache
 from picos.constraints import Constraint
 
 from ..algebra.basis import even_above
 from ..algebra.exact import whole_number
+from ..arrays import Array
 from ..errors import InputError
 from .affine import Affine, Variable, value_of
 from .conic import Answer, Linear, Member, Moments, Piece, renamed, variables_of
 from .fitting import Sizes
 from .focus import focused
-from .measure import Base, Comparison, Measure, Part, measure_of
+from .measure import Base, Comparison, Measure, Part, base_on, measure_of
 from .module import QuadraticModule, least_degree
 from .polynomial import Polynomial, Unknowns
 from .sampling import Multiplier, SampledModule, require_room
+from .sources import Formula, Ledger, Sampling
 from .symbolic import map_degree, map_of, symbols_in
 
 
@@ -44,6 +46,9 @@ class Structured(Constraint):
     @dual.setter
     def dual(self, answers: Sequence[Answer] | None) -> None:
         self._answers = answers
+        for piece in self._pieces:
+            if isinstance(piece, Moments) and piece.source:
+                piece.source.update()
 
     def _read_dual(self, answers: Sequence[Answer]) -> Any:
         return None
@@ -63,13 +68,15 @@ class Structured(Constraint):
         slacks = []
         for number, piece in enumerate(self._pieces):
             if isinstance(piece, Moments):
-                weights = piece.cone.lifted(value_of(piece.variable))
-                slacks.append(piece.cone.least_eigenvalue(weights))
+                assert piece.source is not None
+                sampling, weights = piece.source.reading(value_of(piece.variable))
+                slacks.append(sampling.cone.least_eigenvalue(sampling.cone.lifted(weights)))
             elif isinstance(piece, Linear):
                 slacks.append(-np.abs(piece.rows.value()).max())
-            else:
-                factors = self._solved()[number].factors
-                slacks.append(-piece.cone.mismatch(piece.rows.value(), factors))
+            elif isinstance(piece, Member):
+                answer = self._solved()[number]
+                sampling, values = _as_solved(piece, answer)
+                slacks.append(-sampling.cone.mismatch(values, answer.factors))
         return float(min(slacks))
 
     def _solved(self) -> Sequence[Answer]:
@@ -114,7 +121,10 @@ class Membership(Structured):
         sampled = SampledModule(module, partial(function.sizes, region._frame), support)
         rows = function.at(region._frame, sampled.nodes.points).scaled(sampled.nodes.weights)
         _require_finite(rows, polynomial.string)
-        pieces: list[Piece] = [Member(rows, sampled.cone)] if sampled.cone.multipliers else []
+        source = Formula(sampled, function, {variable: variable for variable in rows.linear})
+        pieces: list[Piece] = (
+            [Member(rows, sampled.cone, source)] if sampled.cone.multipliers else []
+        )
         if len(sampled.outside):
             pieces.append(Linear(_without_noise(sampled.outside @ rows, rows), equality=True))
         super().__init__("Membership", f"{polynomial} ∈ Q{module.degree}({region})", pieces)
@@ -126,14 +136,17 @@ class Membership(Structured):
         answer, piece = self._solved()[0], self._pieces[0]
         if not isinstance(piece, Member):
             return ()
-        return self._sampled.certificate(piece.rows.value(), answer.factors)
+        sampling, values = _as_solved(piece, answer)
+        return sampling.certificate(values, answer.factors)
 
     def _read_dual(self, answers: Sequence[Answer]) -> Measure:
         sampled = self._sampled
+        if refit := answers[0].sampling:
+            return measure_of(base_on("dual", refit, Affine(answers[0].dual)))
         weights = np.zeros(len(sampled.nodes.points))
         for piece, answer in zip(self._pieces, answers, strict=True):
             weights += answer.dual if isinstance(piece, Member) else answer.dual @ sampled.outside
-        return measure_of(_base("dual", sampled, Affine(weights)))
+        return measure_of(base_on("dual", sampled, Affine(weights)))
 
 
 class Support(Structured):
@@ -141,7 +154,7 @@ class Support(Structured):
 
     def __init__(self, name: str, module: QuadraticModule, pushed_by: Any) -> None:
         sizes = None if pushed_by is None else _image_sizes(module, pushed_by)
-        piece, self.base = _unknown_measure(name, module, sizes)
+        piece, self.base = _unknown_measure(name, module, sizes, spare=True)
         text = f"{name} ≥ 0 on {module.region}, to degree {module.degree}"
         super().__init__("Measure", text, [piece])
 
@@ -179,10 +192,13 @@ class MomentConstraint(Structured):
         return Polynomial._on("dual", self._home, self.degree, Affine(answers[0].dual))
 
 
-def _base(name: str, sampled: SampledModule, weights: Affine) -> Base:
-    nodes = sampled.nodes
-    scaled = weights.scaled(nodes.weights)
-    return Base(name, sampled.region, sampled.module.degree, nodes.points, scaled)
+def _as_solved(piece: Member, answer: Answer) -> tuple[Sampling, Array]:
+    """The nodes that `answer` refers to, and the piece's present values on them."""
+    assert piece.source is not None
+    if answer.sampling is None:
+        return piece.source.first, piece.rows.value()
+    nodes = answer.sampling.nodes
+    return answer.sampling, piece.source.rows(nodes.points).value() * nodes.weights
 
 
 def _image_sizes(module: QuadraticModule, f: Any) -> Sizes:
@@ -197,13 +213,13 @@ def _image_sizes(module: QuadraticModule, f: Any) -> Sizes:
 
 
 def _unknown_measure(
-    name: str, module: QuadraticModule, sizes: Sizes | None = None
+    name: str, module: QuadraticModule, sizes: Sizes | None = None, *, spare: bool = False
 ) -> tuple[Moments, Base]:
     require_room(module)
     sampled = SampledModule(module, sizes)
-    variable = picos.RealVariable(name, sampled.cone.dimension)
-    weights = sampled.cone.lifted(Affine.of(variable))
-    return Moments(variable, sampled.cone), _base(name, sampled, weights)
+    ledger = Ledger(name, sampled, spare=spare)
+    base = replace(base_on(name, sampled, ledger.weights), ledger=ledger)
+    return Moments(ledger.variable, sampled.cone, ledger), base
 
 
 def _default_degree(difference: Measure, name: str) -> int:

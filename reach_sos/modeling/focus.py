@@ -40,6 +40,11 @@ def focused(region: SemialgebraicSet, poly: Poly) -> SemialgebraicSet:
         lower, upper = inside.min(axis=0), inside.max(axis=0)
         half = np.maximum((upper - lower) / 2, own.float_matrix.diagonal())
         frame = Frame.from_floats((lower + upper) / 2, np.diag(half))
+    return reframed(region, frame)
+
+
+def reframed(region: SemialgebraicSet, frame: Frame) -> SemialgebraicSet:
+    """The same set, with other local coordinates."""
     twin = copy.copy(region)
     twin._frame = frame
     return twin

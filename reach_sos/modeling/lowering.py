@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..solver.cost import Shape
 from ..solver.program import Multiplier, Progress, Settings, Status
 from .affine import Affine, Variable
-from .conic import Answer, Linear, Member, Moments, Outcome, Piece
+from .conic import Answer, Linear, Matrix, Member, Moments, Outcome, Piece
 from .memory import bytes_needed, shortage
 
 _MAX_ITERATIONS = 200
@@ -30,6 +30,7 @@ class Lowered:
 
     problem: picos.Problem
     readers: Sequence[Reader]
+    others: Sequence[Any]
 
 
 def lower(pieces: Sequence[Piece], others: Sequence[Any], objective: Any, options: Any) -> Lowered:
@@ -37,7 +38,7 @@ def lower(pieces: Sequence[Piece], others: Sequence[Any], objective: Any, option
     shapes = [
         Shape(piece.cone.dimension, [m.basis.shape[1] for m in piece.cone.multipliers], 1)
         for piece in pieces
-        if not isinstance(piece, Linear)
+        if isinstance(piece, Member | Moments)
     ]
     if words := shortage(bytes_needed(shapes, expanded=True)):
         raise InputError(f"written out for a picos solver, the problem {words}: lower the degree")
@@ -49,46 +50,70 @@ def lower(pieces: Sequence[Piece], others: Sequence[Any], objective: Any, option
     for number, piece in enumerate(pieces):
         if isinstance(piece, Linear):
             readers.append(_linear(problem, piece))
+        elif isinstance(piece, Matrix):
+            readers.append(_matrix(problem, piece))
         elif isinstance(piece, Member):
             readers.append(_member(problem, piece, f"_gram{number}"))
         else:
             readers.append(_moments(problem, piece))
-    return Lowered(problem, readers)
+    return Lowered(problem, readers, others)
 
 
 def _linear(problem: picos.Problem, piece: Linear) -> Reader:
-    rows = piece.rows.to_picos("rows")
+    """Rows that read 0 = 0 are left out, as they would make a solver's system singular."""
+    used = piece.rows.constant != 0
+    for variable in piece.rows.linear:
+        used |= piece.rows.dense(variable).any(axis=1)
+    if not used.any():
+        return lambda solution: Answer(np.zeros(len(used)))
+    rows = piece.rows.taken(used).to_picos("rows")
     constraint = problem.add_constraint(rows == 0 if piece.equality else rows >= 0)
+
+    def read(solution: picos.Solution) -> Answer:
+        dual = np.zeros(len(used))
+        dual[used] = _array(solution.duals[constraint]).ravel()
+        return Answer(dual)
+
+    return read
+
+
+def _matrix(problem: picos.Problem, piece: Matrix) -> Reader:
+    order = round(len(piece.rows) ** 0.5)
+    if not order:
+        return lambda solution: Answer(np.zeros(0))
+    constraint = problem.add_constraint(piece.rows.to_picos("matrix", (order, order)) >> 0)
     return lambda solution: Answer(_array(solution.duals[constraint]).ravel())
 
 
 def _member(problem: picos.Problem, piece: Member, name: str) -> Reader:
     rest, grams = piece.rows, []
     for number, multiplier in enumerate(piece.cone.multipliers):
-        gram = picos.SymmetricVariable(f"{name}_{number}", multiplier.basis.shape[1])
-        problem.add_constraint(gram >> 0)
-        rest += -_rank_ones(multiplier) @ Affine.of(gram)
+        gram = Affine(np.zeros(0))
+        if order := multiplier.basis.shape[1]:
+            variable = picos.SymmetricVariable(f"{name}_{number}", order)
+            problem.add_constraint(variable >> 0)
+            gram = Affine.of(variable)
+        rest += -_rank_ones(multiplier) @ gram
         grams.append(gram)
-    equality = problem.add_constraint(piece.cone.reduced(rest).to_picos("residual") == 0)
+    equality = _linear(problem, Linear(piece.cone.reduced(rest), equality=True))
 
     def read(solution: picos.Solution) -> Answer:
-        weights = piece.cone.lifted(_array(solution.duals[equality]).ravel())
-        entries = (Affine.of(gram).linear[gram] @ primal(solution, gram) for gram in grams)
-        return Answer(weights, [_factor(matrix) for matrix in entries])
+        entries = (gram.at({v: primal(solution, v) for v in gram.linear}) for gram in grams)
+        return Answer(piece.cone.lifted(equality(solution).dual), list(map(_factor, entries)))
 
     return read
 
 
 def _moments(problem: picos.Problem, piece: Moments) -> Reader:
-    weights = piece.cone.lifted(Affine.of(piece.variable))
-    constraints = []
-    for multiplier in piece.cone.multipliers:
-        order = multiplier.basis.shape[1]
-        matrix = (_rank_ones(multiplier).T @ weights).to_picos("localizing", (order, order))
-        constraints.append(problem.add_constraint(matrix >> 0))
-    return lambda solution: Answer(
-        np.zeros(0), [_factor(_array(solution.duals[constraint])) for constraint in constraints]
-    )
+    whole = Affine.of(piece.variable)
+    weights = whole.taken(slice(piece.cone.dimension))
+    if piece.source and len(whole) > len(weights):
+        spare = whole.taken(slice(len(weights), None))
+        sums = piece.source.spare(piece.source.first) @ weights
+        _linear(problem, Linear(spare + sums.scaled(-1), equality=True))
+    weights = piece.cone.lifted(weights)
+    matrices = [_matrix(problem, Matrix(_rank_ones(m).T @ weights)) for m in piece.cone.multipliers]
+    return lambda solution: Answer(np.zeros(0), [_factor(m(solution).dual) for m in matrices])
 
 
 def _rank_ones(multiplier: Multiplier) -> Array:
@@ -145,9 +170,8 @@ def read(lowered: Lowered, solution: picos.Solution) -> list[Answer]:
         return []
 
 
-def judged(progress: Progress) -> Status:
+def judged(progress: Progress, settings: Settings) -> Status:
     """The status that residuals and gap earn, by the native solver's own standard."""
-    settings = Settings()
     if not progress.residual <= settings.loose_residual:
         return Status.FAILED
     closed = progress.gap <= settings.loose_gap
@@ -156,7 +180,7 @@ def judged(progress: Progress) -> Status:
     return Status.FEASIBLE
 
 
-def solve(lowered: Lowered, variables: Sequence[Variable]) -> Outcome:
+def solve(lowered: Lowered, variables: Sequence[Variable], settings: Settings) -> Outcome:
     """Run a picos solver, and measure its point instead of taking its word."""
     problem = lowered.problem
     status, solution = run(problem)
@@ -164,12 +188,13 @@ def solve(lowered: Lowered, variables: Sequence[Variable]) -> Outcome:
     if solution is None or status is not Status.FEASIBLE:
         return Outcome(status, name)
     progress = _measured(problem, solution)
-    status = judged(progress)
+    status = judged(progress, settings)
     if status is Status.OPTIMAL and solution.primalStatus != "optimal":
         status = Status.FEASIBLE
     values = {variable: primal(solution, variable) for variable in variables}
     answers = read(lowered, solution)
-    return Outcome(status, name, values, answers, progress, solution.info, solution.duals)
+    duals = {c: solution.duals.get(c) for c in lowered.others}
+    return Outcome(status, name, values, answers, progress, solution.info, duals)
 
 
 def _measured(problem: picos.Problem, solution: picos.Solution) -> Progress:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,12 @@ from ..algebra.basis import even_above, exponents
 from ..algebra.sets import Box, SemialgebraicSet
 from ..arrays import Array
 from ..errors import InputError
-from . import symbolic
-from .affine import Affine, Operand, scalar_of
+from . import precise, symbolic
+from .affine import Affine, Operand, scalar_of, value_of
 from .atoms import Atoms, extract
 from .memory import require_nodes
 from .polynomial import as_polynomial, integrable
+from .sources import Ledger, Sampling
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class Base:
     degree: float = math.inf
     points: Array | None = None
     weights: Affine | None = None
+    ledger: Ledger | None = None
 
     def rule(self, degree: int) -> tuple[Array, Affine]:
         if degree > self.degree:
@@ -49,6 +52,21 @@ class Base:
     @property
     def unknown(self) -> bool:
         return self.weights is not None and bool(self.weights.linear)
+
+    def solved(self) -> "Base":
+        if self.ledger is None:
+            return self
+        sampling, weights = self.ledger.reading(value_of(self.ledger.variable))
+        return base_on(self.name, sampling, Affine(sampling.cone.lifted(weights)))
+
+
+def base_on(name: str, sampling: Sampling, weights: Affine) -> Base:
+    """The measure with these scaled weights on the nodes."""
+    nodes, home = sampling.nodes, sampling.home
+    points = nodes.points
+    if home is not sampling.region:
+        points = home._frame.to_local(sampling.region._frame.to_world(points))
+    return Base(name, home, sampling.module.degree, points, weights.scaled(nodes.weights))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +92,21 @@ class Part:
             return points, weights.constant[:, None] @ self.scale
         return points, weights.scaled(self.scale.constant[0])
 
+    def entries(self, polys: Sequence[exact.Poly]) -> Affine | None:
+        """The integrals of polynomials in the base's variables, if its ledger keeps them."""
+        if self.base.ledger is None or exact.degree_of(*polys) > self.base.degree:
+            return None
+        found = self.base.ledger.integrals([self.base.region._frame.localize(p) for p in polys])
+        return None if found is None else found.scaled(self.scale.constant[0])
+
+    def composed(self, coordinates: Sequence[sp.Expr]) -> list[exact.Poly]:
+        """Polynomials in the measure's variables, as ones in the base's."""
+        expressions = [coordinate.xreplace(self.mapping) for coordinate in coordinates]
+        return symbolic.polys_of(expressions, self.base.region.variables)
+
     def image(self, coordinates: Sequence[sp.Expr], points: Array) -> Array:
         """Polynomials in the measure's variables, at the images of the base's `points`."""
-        region = self.base.region
-        composed = [coordinate.xreplace(self.mapping) for coordinate in coordinates]
-        polys = symbolic.polys_of(composed, region.variables)
-        return symbolic.local_map(polys, region._frame)(points)
+        return symbolic.local_map(self.composed(coordinates), self.base.region._frame)(points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +148,9 @@ class Measure(Operand):
     @property
     def mass(self) -> Any:
         """The integral of 1."""
-        return self._integrals(0, lambda x: np.ones((len(x), 1))).exported(f"mass({self})", ())
+        return self._monomial_integrals(sp.S.One, exponents(len(self.variables), 0)).exported(
+            f"mass({self})", ()
+        )
 
     def integrate(self, polynomial: Any) -> Any:
         """The integral of a sympy polynomial, or of a `Polynomial`."""
@@ -139,7 +168,8 @@ class Measure(Operand):
             if weights.linear and values.linear:
                 raise InputError(f"both factors of {name} have unknowns, which must enter linearly")
             known, other = (values, weights) if weights.linear else (weights, values)
-            total += known.constant[None] @ other
+            kept = part.entries([function.fixed({})]) if weights.linear else None
+            total += kept or known.constant[None] @ other
         return total.exported(name, ())
 
     def monomials(self, degree: int | None = None) -> list[sp.Expr]:
@@ -149,9 +179,8 @@ class Measure(Operand):
 
     def moments(self, degree: int | None = None) -> Any:
         """The vector of the integrals of `monomials(degree)`; by default all that it has."""
-        top = self._degree(degree)
-        powers = exponents(len(self.variables), top)
-        vector = self._integrals(top, lambda points: symbolic.monomial_values(points, powers))
+        powers = exponents(len(self.variables), self._degree(degree))
+        vector = self._monomial_integrals(sp.S.One, powers)
         return vector.exported(f"moments({self})", (len(powers),))
 
     def moment_matrix(self, degree: int | None = None) -> Any:
@@ -169,11 +198,7 @@ class Measure(Operand):
         powers, where = np.unique(
             (half[:, None] + half).reshape(-1, n), axis=0, return_inverse=True
         )
-        distinct = self._integrals(
-            lift + 2 * ((top - lift) // 2),
-            lambda image: image[:, :1] * symbolic.monomial_values(image[:, 1:], powers),
-            (expression, *self.variables),
-        )
+        distinct = self._monomial_integrals(expression, powers)
         name = f"M({self})" if expression == 1 else f"M(({expression})·{self._grouped})"
         return distinct.taken(where.ravel()).exported(name, (len(half), len(half)))
 
@@ -200,12 +225,7 @@ class Measure(Operand):
 
     def solved(self) -> "Measure":
         """A copy with the unknowns fixed at their present values. It can be pickled."""
-        parts = []
-        for part in self._parts:
-            base = part.base
-            if base.weights is not None:
-                base = replace(base, weights=Affine(base.weights.value()))
-            parts.append(Part(Affine(part.scale.value()), base, part.mapping))
+        parts = (Part(Affine(p.scale.value()), p.base.solved(), p.mapping) for p in self._parts)
         return Measure(self.string, self.variables, parts)
 
     def atoms(self, degree: int | None = None, *, tolerance: float = 1e-6) -> Atoms:
@@ -218,11 +238,12 @@ class Measure(Operand):
         Raises:
             InputError: The moments are not those of a few points. The message says why.
         """
-        top, home = self._degree(degree), self._home()
-        clouds = list(self.solved()._clouds(top, _local_coordinates(home)))
+        solved = self.solved()
+        top, home = self._degree(degree), solved._home()
+        clouds = list(solved._clouds(top, _local_coordinates(home)))
         points = np.vstack([image for image, _ in clouds])
         weights = np.concatenate([weights.constant for _, weights in clouds])
-        confined = all(not part.pushed and part.base.region is home for part in self._parts)
+        confined = all(not part.pushed and part.base.region is home for part in solved._parts)
         found = extract(self.string, home, top, points, weights, tolerance, confined=confined)
         order = [home.variables.index(x) for x in self.variables]
         return replace(found, points=found.points[:, order])
@@ -303,16 +324,37 @@ class Measure(Operand):
     def _integrals(
         self,
         degree: int,
+        coordinates: Sequence[sp.Expr],
         functions: Callable[[Array], Array],
-        coordinates: Sequence[sp.Expr] | None = None,
+        polys: Callable[[], Sequence[exact.Poly]],
     ) -> Affine:
-        """The integrals of `functions` of `coordinates`, which are polynomials up to `degree`."""
-        clouds = self._clouds(degree, coordinates or self.variables)
-        first, *rest = (functions(image).T @ weights for image, weights in clouds)
-        return sum(rest, first)
+        """The integrals of `functions` of `coordinates`, which are polynomials up to `degree`.
+
+        `polys` gives the same functions exactly. Only on an unbounded set can they vary so widely
+        that this is needed.
+        """
+        integrals = []
+        for part, (image, weights) in zip(
+            self._parts, self._clouds(degree, coordinates), strict=True
+        ):
+            kept = None
+            if part.base.ledger and (part.base.ledger.first.is_open or not degree):
+                inner = part.composed(coordinates)
+                kept = part.entries([exact.compose(poly, inner) for poly in polys()])
+            integrals.append(kept or functions(image).T @ weights)
+        return sum(integrals[1:], integrals[0])
+
+    def _monomial_integrals(self, factor: sp.Expr, powers: Any) -> Affine:
+        """The integrals of `factor` times the monomials with these rows of exponents."""
+        degree = symbolic.map_degree([factor], self.variables) + int(powers.sum(axis=1).max())
+        powers = np.column_stack([np.ones(len(powers), dtype=int), powers])
+        functions = partial(symbolic.monomial_values, powers=powers)
+        polys = partial(precise.monomials, powers, powers.shape[1])
+        return self._integrals(degree, (factor, *self.variables), functions, polys)
 
     def _orthogonal_moments(self, home: SemialgebraicSet, degree: int) -> Affine:
-        return self._integrals(degree, home._basis(degree), _local_coordinates(home))
+        basis = home._basis(degree)
+        return self._integrals(degree, _local_coordinates(home), basis, basis.polynomials)
 
     def _home(self) -> SemialgebraicSet:
         """A set whose basis suits the measure: the largest of its own, or a box round it all."""

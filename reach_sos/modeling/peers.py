@@ -10,7 +10,16 @@ import numpy as np
 import picos
 
 from ..arrays import Array
-from ..solver.program import Block, Nonnegative, Program, Progress, Result, Status, SumOfSquares
+from ..solver.program import (
+    Block,
+    Nonnegative,
+    Program,
+    Progress,
+    Result,
+    Settings,
+    Status,
+    SumOfSquares,
+)
 from . import lowering
 from .affine import Affine
 from .conic import Cone, Linear, Moments, Piece, dual_status
@@ -18,7 +27,7 @@ from .conic import Cone, Linear, Moments, Piece, dual_status
 _RANK_TOLERANCE = 1e-13
 
 
-def solve(program: Program, options: Any) -> Result:
+def solve(program: Program, options: Any, settings: Settings) -> Result:
     """The result, with a status that comes from its residuals and not from the solver's claim."""
     cones = [_cone(block) for block in program.blocks]
     matrices, offsets = [], []
@@ -64,7 +73,7 @@ def solve(program: Program, options: Any) -> Result:
     weights = [c.lifted(lowering.primal(solution, y)) for c, y in zip(cones, duals, strict=True)]
     factors = [answers[k].factors if k in answers else () for k in range(len(duals))]
     progress = _measured(program, x, weights, factors)
-    return Result(lowering.judged(progress), x, weights, factors, progress, 0, 0.0)
+    return Result(lowering.judged(progress, settings), x, weights, factors, progress, 0, 0.0)
 
 
 def _cone(block: Block) -> Cone:

@@ -15,12 +15,12 @@ from picos.expressions import Expression
 from ..algebra import exact
 from ..algebra.basis import Basis, Domain, exponents
 from ..algebra.exact import Poly, Rational
-from ..algebra.floats import as_points
+from ..algebra.floats import FloatMap, as_points
 from ..algebra.frame import Frame
 from ..algebra.sets import SemialgebraicSet, _Shape
 from ..arrays import Array
 from ..errors import InputError
-from . import symbolic
+from . import precise, symbolic
 from .affine import Affine, Operand, Variable, scalar_of, value_of
 from .memory import require_nodes
 
@@ -94,19 +94,49 @@ class Function:
             total += np.linalg.norm(bound.term.basis(inner), axis=1)
         return total
 
-    def at(self, frame: Frame, points: Array) -> Affine:
-        """The values at `points`, which are in the local coordinates of `frame`."""
+    def at(self, frame: Frame, points: Array, *, exactly: bool = False) -> Affine:
+        """The values at `points`, which are in the local coordinates of `frame`.
+
+        `exactly` is slower, but the monomials of the sympy parts do not cancel.
+        """
+
+        def evaluated(polys: Iterable[Poly]) -> Array:
+            local = [frame.localize(poly) for poly in polys]
+            return (
+                precise.values(local, points) if exactly else FloatMap(local, len(points.T))(points)
+            )
+
         total = Affine(np.zeros(len(points)))
         for bound in self._terms:
-            inner = symbolic.local_map(bound.arguments, frame)(points)
-            values = bound.term.basis(inner) @ bound.term.coefficients
-            factors = symbolic.local_map(list(bound.factors.values()), frame)(points)
+            values = bound.term.basis(evaluated(bound.arguments)) @ bound.term.coefficients
+            factors = evaluated(bound.factors.values())
             for variable, factor in zip(bound.factors, factors.T, strict=True):
                 part = values.scaled(factor)
                 if variable is not None:
                     part = Affine(np.zeros(len(points)), {variable: part.constant[:, None]})
                 total += part
         return total
+
+    def fixed(self, values: Mapping[Variable, Array]) -> Poly:
+        """The exact polynomial at these values of the unknowns. Those left out are zero."""
+        total = exact.ring(self._dimension).constant(0)
+        for bound in self._terms:
+            basis = bound.term.basis
+            coefficients = bound.term.coefficients.at(values)
+            outer = precise.combination(basis.polynomials(), coefficients, basis.dimension)
+            scalars = [1 if v is None else values.get(v, [0])[0] for v in bound.factors]
+            factor = precise.combination(list(bound.factors.values()), scalars, self._dimension)
+            total += factor * exact.compose(outer, bound.arguments)
+        return total
+
+    @property
+    def has_data(self) -> bool:
+        """Whether there is more to it than unknown polynomials, unknown numbers and a constant."""
+        return any(
+            exact.degree_of(*bound.factors.values())
+            or (bound.inner_degree and not bound.term.coefficients.linear)
+            for bound in self._terms
+        )
 
 
 class Polynomial(Operand):

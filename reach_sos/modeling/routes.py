@@ -1,26 +1,23 @@
 """Choosing a route for a problem: the solver's standard form, or stock picos constraints."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import picos
-from picos.constraints import AffineConstraint
+from picos.constraints import AffineConstraint, LMIConstraint
 from picos.expressions import AffineExpression
 
 from ..errors import InputError
 from ..solver import interior
 from ..solver.program import Settings
-from . import lowering, peers, standard
+from . import attempts, lowering, peers, standard
 from .affine import Affine, Variable
-from .conic import Linear, Outcome, Piece
+from .conic import Linear, Matrix, Model, Outcome, Piece
 from .constraints import Structured
-from .scaling import solve_scaled
 
 NATIVE = "native"
-_FINEST_GAP = 1e-13
 
 
 def lower(problem: picos.Problem, options: Any) -> lowering.Lowered:
@@ -36,16 +33,25 @@ def solve(
 ) -> tuple[Outcome, dict[Any, tuple[Piece, ...]]]:
     """The outcome, and for each constraint the pieces that its answers follow."""
     variables = list(problem.variables.values())
-    pieces = {c: _pieces_of(c) for c in problem.constraints.values()}
+    pieces = {c: own for c in problem.constraints.values() if (own := _pieces_of(c))}
     flat = [piece for own in pieces.values() for piece in own]
+    direction, function = problem.no
+    cost = None
+    if isinstance(function, AffineExpression):
+        cost = Affine.of(function).scaled(1 if direction == "min" else -1)
     obstacle = _obstacle(problem, flat)
     if obstacle and native:
         raise InputError(f"the native solver does not take {obstacle}: leave the solver to picos")
     if obstacle:
-        pieces = {c: own for c, own in pieces.items() if isinstance(c, Structured)}
-        return lowering.solve(lower(problem, options), variables), pieces
+        others = [c for c in problem.constraints.values() if c not in pieces]
+        model = Model(cost, flat, variables, _opaque(problem, others))
+        run = partial(_run_lowered, others=others, objective=problem.objective, options=options)
+        return attempts.solve(model, run, settings), pieces
     flat += [piece for variable in variables for piece in _bounds_of(variable)]
-    return _solve_standard(problem, flat, options, settings), pieces
+    model = Model(cost, flat, variables)
+    if options.solver or options.ad_hoc_solver:
+        return attempts.solve(model, partial(_run_peer, options=options), settings), pieces
+    return attempts.solve(model, _run_native, settings), pieces
 
 
 def _pieces_of(constraint: Any) -> tuple[Piece, ...]:
@@ -53,7 +59,21 @@ def _pieces_of(constraint: Any) -> tuple[Piece, ...]:
         return constraint._pieces
     if isinstance(constraint, AffineConstraint):
         return (Linear(Affine.of(constraint.ge0), constraint.is_equality()),)
+    if type(constraint) is LMIConstraint and not _is_special(*constraint.variables):
+        return (Matrix(Affine.of(constraint.psd)),)
     return ()
+
+
+def _is_special(*variables: Variable) -> bool:
+    return not all(isinstance(v, picos.RealVariable | picos.SymmetricVariable) for v in variables)
+
+
+def _opaque(problem: picos.Problem, others: list[Any]) -> frozenset[Variable]:
+    """The variables with bounds, whole values or a part in what has no pieces."""
+    own = {v for v in problem.variables.values() if any(v.bound_dicts) or _is_special(v)}
+    if not isinstance(problem.no.function, AffineExpression):
+        own |= problem.no.function.variables
+    return frozenset(own).union(*(constraint.variables for constraint in others))
 
 
 def _bounds_of(variable: Variable) -> Iterator[Piece]:
@@ -76,19 +96,19 @@ def _obstacle(problem: picos.Problem, pieces: list[Piece]) -> str | None:
     return None if standard.fits(pieces) else "memberships and measures in one problem"
 
 
-def _solve_standard(
-    problem: picos.Problem, pieces: list[Piece], options: Any, settings: Settings
+def _run_native(model: Model, settings: Settings) -> Outcome:
+    return standard.solve(model, partial(interior.solve, settings=settings), NATIVE, settings)
+
+
+def _run_peer(model: Model, settings: Settings, options: Any) -> Outcome:
+    solver = partial(peers.solve, options=options, settings=settings)
+    return standard.solve(model, solver, options.solver or options.ad_hoc_solver.__name__, settings)
+
+
+def _run_lowered(
+    model: Model, settings: Settings, others: list[Any], objective: Any, options: Any
 ) -> Outcome:
-    direction, function = problem.no
-    cost = Affine.of(function).scaled(1 if direction == "min" else -1)
-    if options.solver or options.ad_hoc_solver:
-        name = options.solver or options.ad_hoc_solver.__name__
-        solver = partial(solve_scaled, solver=partial(peers.solve, options=options))
-    else:
-        name = NATIVE
-        solver = partial(
-            solve_scaled,
-            solver=partial(interior.solve, settings=settings),
-            finer=partial(interior.solve, settings=replace(settings, gap=_FINEST_GAP)),
-        )
-    return standard.solve(cost, pieces, list(problem.variables.values()), solver, name)
+    if model.cost is not None and objective.direction != "find":
+        objective = ("min", model.cost.to_picos("cost"))
+    lowered = lowering.lower(model.pieces, others, objective, options)
+    return lowering.solve(lowered, model.variables, settings)

@@ -1,16 +1,16 @@
 """A quadratic module at its nodes: what the solver sees, and the way back to polynomials."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
 from scipy import linalg
 
 from ..algebra.basis import exponents
+from ..algebra.conditions import Condition
 from ..algebra.exact import Poly, degree_of, to_sympy
 from ..arrays import Array
-from ..errors import InputError
 from ..solver import program
 from ..solver.cost import Shape
 from .affine import Affine
@@ -19,9 +19,9 @@ from .fitting import Sizes, nodes_on
 from .memory import require_memory
 from .module import QuadraticModule, least_degree
 from .polynomial import Polynomial
+from .precise import Powers
 from .symbolic import local_map, monomial_values
 
-Powers = tuple[int, ...]
 _RANK_TOLERANCE = 1e-10
 
 
@@ -44,13 +44,16 @@ class SampledModule:
     """A module's values at unisolvent nodes, each scaled by the node's weight.
 
     `support` holds the monomials that a member can have, when the set is the whole space: the
-    squares are then cut to its Newton polytope, and the rows of `outside` must vanish.
+    squares are then cut to the `kept` ones of its Newton polytope, and the rows of `outside` must
+    vanish.
     """
 
     def __init__(
         self, module: QuadraticModule, sizes: Sizes | None, support: set[Powers] | None = None
     ) -> None:
-        self.module, self.region = module, module.region
+        self.module, self.region, self.home = module, module.region, module.region
+        self.lower, self.upper = np.outer([-1, 1], np.ones(self.region.dimension))
+        self.kept: list[Powers] | None = None
         self.nodes = nodes_on(self.region, module.degree, sizes)
         self._equalities = [h for h in self.region._equalities if not h.is_zero()]
         self.outside = np.zeros((0, len(self.nodes.points)))
@@ -60,7 +63,23 @@ class SampledModule:
             kept = _newton_cut(support, self.region.dimension, module.degree // 2)
             if len(kept) < self.nodes.half.shape[1]:
                 multipliers, reduction, self.outside = self._cut_to(kept)
+                self.kept = kept
+        if reduction is not None and multipliers and not len(reduction):
+            # The equalities contradict. Every polynomial is a member, and only zero is a measure.
+            multipliers = [replace(m, basis=m.basis[:, :0]) for m in multipliers]
+            reduction = np.zeros((1, len(self.nodes.points)))
         self.cone = Cone(multipliers, reduction)
+
+    @property
+    def conditions(self) -> list[Condition]:
+        """The set's conditions, in local coordinates."""
+        frame = self.region._frame
+        return [replace(c, poly=frame.localize(c.poly)) for c in self.region._conditions]
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the set appears to be unbounded."""
+        return not (self.region._conditions and self.region._bounded)
 
     def _values(self, poly: Poly) -> Array:
         return local_map([poly], self.region._frame)(self.nodes.points)[:, 0]
@@ -82,10 +101,7 @@ class SampledModule:
         if not self._equalities:
             return None
         multiples = self.nodes.weights[:, None] * np.hstack(self._multiples(self.module.degree))
-        reduction = _complement(multiples).T
-        if not len(reduction):
-            raise InputError(f"the set {self.region} is empty: its equalities contradict")
-        return reduction
+        return _complement(multiples).T
 
     def _multiplier(self, generator: Poly) -> program.Multiplier:
         degree = (self.module.degree - degree_of(generator)) // 2

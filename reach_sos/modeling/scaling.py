@@ -1,99 +1,192 @@
-"""Brings a program whose data are very large or very small within reach of absolute tolerances.
+"""Units for a model's unknowns, rows and cost, which bring it within reach of absolute tolerances.
 
-Data of a moderate size are left as they are.
+The units follow the data, so a model that differs only in its units is solved as the same one.
 """
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..arrays import Array
-from ..solver.program import Block, Program, Result, Rows, Settings, Status, SumOfSquares
-from .standard import Solver
+from .affine import Affine, Variable
+from .conic import Answer, Linear, Model, Moments, Outcome, Piece
 
 _SMALL, _LARGE, _LARGE_COST = 1e-3, 1e2, 1e4
-_WORST_UNDERSHOOT = 1e-3
+"""Data within these sizes suit the solver as they are."""
+
+_NOISE = 1e-13
+"""A row this much smaller than others of its constraint is rounding error, and is not blown up."""
+
+_SAY_OF_DATA = 1e-3
+"""Offsets and cost set only the units that the coefficients leave open: a bound may be idle."""
 
 
-def solve_scaled(program: Program, solver: Solver, finer: Solver | None = None) -> Result:
-    """Scale rows, unknowns and cost, solve, and undo that. Residuals stay those of the scaled.
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Each variable is origin + unit * its scaled self. Rows and cost are divided by their units."""
 
-    `finer` runs too if `solver` closed the scaled gap, and that was not enough.
-    """
-    rows = [_row_divisors(block) for block in program.blocks]
-    sizes = np.zeros(len(program.cost))
-    for block, divisors in zip(program.blocks, rows, strict=True):
-        largest = np.abs(block.rows.matrix / divisors[:, None]).max(axis=0, initial=0)
-        sizes[block.rows.columns] = np.maximum(sizes[block.rows.columns], largest)
-    columns = _excess(sizes, _SMALL, np.inf)
-    cost = program.cost / columns
-    unit = float(_excess(np.abs(cost).max(initial=0), 0.1, _LARGE_COST))
-    blocks = [
-        _divided(block, divisors, columns[block.rows.columns])
-        for block, divisors in zip(program.blocks, rows, strict=True)
-    ]
+    variables: Mapping[Variable, Array]
+    rows: Sequence[Array]
+    cost: float
+    origin: Mapping[Variable, Array] = field(default_factory=dict)
 
-    scaled = Program(cost / unit, blocks)
+    def applied(self, model: Model) -> Model:
+        def scaled(rows: Affine, unit: Array | float) -> Affine:
+            linear = {v: rows.dense(v) * self.variables[v] for v in rows.linear}
+            return Affine(rows.at(self.origin), linear).scaled(1 / unit)
 
-    first = solver(scaled)
-    result = _reassessed(first, unit, scaled)
-    if finer and result.status is Status.FEASIBLE and first.progress.gap <= Settings().gap:
-        again = _reassessed(finer(scaled), unit, scaled)
-        result = again if again.status is Status.OPTIMAL else result
+        pieces = [
+            piece if isinstance(piece, Moments) else replace(piece, rows=scaled(piece.rows, unit))
+            for piece, unit in zip(model.pieces, self.rows, strict=True)
+        ]
+        cost = None if model.cost is None else scaled(model.cost, self.cost)
+        return replace(model, cost=cost, pieces=pieces)
 
-    # Without a closed gap to vouch for it, a point must be feasible in the user's own units.
-    residual = first.progress.residual * max((d.max(initial=1) for d in rows), default=1)
-    if first.status is Status.FEASIBLE and residual > Settings().loose_residual:
-        progress = replace(result.progress, residual=residual)
-        result = replace(result, status=Status.FAILED, progress=progress)
+    def undone(self, model: Model, outcome: Outcome) -> Outcome:
+        """The outcome in the units of `model`. Its residuals and gap stay the scaled ones."""
+        answers = []
+        for piece, unit, answer in zip(model.pieces, self.rows, outcome.answers, strict=False):
+            moments = isinstance(piece, Moments)
+            size = self.cost / self.variables[piece.variable][0] if moments else unit[0]
+            factors = [factor * np.sqrt(size) for factor in answer.factors]
+            answers.append(Answer(answer.dual * self.cost / unit, factors))
+        values = {
+            v: self.origin.get(v, 0) + x * self.variables[v] for v, x in outcome.values.items()
+        }
+        duals = {c: None if y is None else y * self.cost for c, y in outcome.duals.items()}
+        return replace(outcome, values=values, answers=answers, duals=duals)
 
-    return replace(
-        result,
-        x=result.x / columns,
-        duals=[y * unit / divisors for y, divisors in zip(result.duals, rows, strict=True)],
-        factors=[
-            [factor * np.sqrt(divisors[0]) for factor in factors]
-            for factors, divisors in zip(result.factors, rows, strict=True)
-        ],
+
+def as_given(model: Model) -> Units | None:
+    """Units of 1, if the data are moderate."""
+    table = _Table(model)
+    offsets = np.array([np.abs(piece.rows.constant).max(initial=0) for piece in table.pieces])
+    wholes = np.concatenate(
+        [table.sizes.max(axis=0, initial=0), table.sizes.max(axis=1, initial=0)]
     )
+    if _beyond(wholes, _SMALL, np.inf) or _beyond(offsets, 1 / _LARGE, _LARGE):
+        return None
+    if _beyond(table.cost.max(initial=0), _SMALL, _LARGE_COST):
+        return None
+    return table.units(np.ones(len(table.offsets)), np.ones(len(table.cost)), 1.0)
 
 
-def _reassessed(result: Result, unit: float, program: Program) -> Result:
-    """Judge the gap in the user's units: the optimum can be far smaller than the data."""
-    settings, progress, status = Settings(), result.progress, result.status
-    value, bound = unit * progress.objective, unit * progress.dual_objective
-    difference = (value - bound) / (1 + abs(value))
-    gap = max(progress.gap, abs(difference))
-    if status is Status.OPTIMAL and program.cost.any() and abs(difference) > settings.loose_gap:
-        status = Status.FEASIBLE
-    # A point under the dual's bound owes that to its residual, as on a weakly infeasible problem.
-    doubtful = progress.residual > settings.residual and difference < -_WORST_UNDERSHOOT
-    if doubtful and status in (Status.OPTIMAL, Status.FEASIBLE):
-        status = Status.FAILED
-    progress = replace(progress, objective=value, dual_objective=bound, gap=gap)
-    return replace(result, status=status, progress=progress)
+def balanced(model: Model, around: Outcome | None = None) -> Units:
+    """Units in which the coefficients, the offsets and the cost reach 1.
 
-
-def _excess(sizes: Array, low: float, high: float) -> Array:
-    """Each size that is not between `low` and `high`, and 1 for the others and for a zero."""
-    return np.where((sizes > 0) & ((sizes < low) | (sizes > high)), sizes, 1.0)
-
-
-def _row_divisors(block: Block) -> Array:
-    """Large offsets are scaled down, and rows that are small throughout are scaled up.
-
-    The rows of a block share one divisor: alone, a row of rounding noise would be blown up.
+    `around` an earlier outcome, its point is the origin, and only the offsets that its duals
+    lean on count.
     """
-    offset = np.abs(block.rows.offset).max(initial=0)
-    whole = max(offset, np.abs(block.rows.matrix).max(initial=0))
-    divisor = _excess(offset, 0, _LARGE)
-    if isinstance(block, SumOfSquares):
-        divisor = divisor * _excess(whole, _SMALL, np.inf)
-    return np.full(len(block.rows.offset), divisor)
+    origin = {}
+    if around and not model.measures:
+        origin = {v: x for v, x in around.values.items() if v not in model.opaque}
+    table = _Table(model, origin)
+    columns = _equilibrium(table)
+    rows = _largest(table.sizes * columns, axis=1)
+    columns /= _largest(table.sizes * columns / rows[:, None], axis=0)
+    held = table.sizes.any(axis=1)
+    size = float(
+        _largest((table.demands / rows)[held], default=_largest((table.offsets / rows)[held]))
+    )
+    if around and around.answers:
+        weight, share = table.leaned_on(around.answers, rows)
+        size = share / weight if share > 0 else size
+    cost = (
+        1.0
+        if model.cost is None
+        else size * float(_largest(table.cost * columns, default=1 / size))
+    )
+    rows = np.where(
+        held, np.maximum(size * rows, table.offsets), _largest(table.offsets[None], axis=0)
+    )
+    return replace(table.units(rows, size * columns, cost), origin=origin)
 
 
-def _divided(block: Block, rows: Array, columns: Array) -> Block:
-    if (rows == 1).all() and (columns == 1).all():
-        return block
-    matrix = block.rows.matrix / rows[:, None] / columns
-    return replace(block, rows=Rows(block.rows.columns, matrix, block.rows.offset / rows))
+class _Table:
+    """The sizes of a model's data. A cone's rows share one unit, and so do a measure's weights."""
+
+    def __init__(self, model: Model, origin: Mapping[Variable, Array] | None = None) -> None:
+        self._model = model
+        self.pieces = [piece for piece in model.pieces if not isinstance(piece, Moments)]
+        sizes, offsets, demands = [self._sizes(Affine(np.zeros(0)))], [np.zeros(0)], [np.zeros(0)]
+        for piece in self.pieces:
+            size, offset = self._sizes(piece.rows), piece.rows.at(origin or {})
+            demand = np.abs(offset)
+            if isinstance(piece, Linear):
+                size *= size.max(axis=1, keepdims=True, initial=0) > _NOISE * size.max(initial=0)
+                demand = demand if piece.equality else np.maximum(0, -offset)
+            else:
+                size, offset = size.max(axis=0, keepdims=True), demand.max(keepdims=True)
+                demand = offset
+            sizes.append(size)
+            offsets.append(np.abs(offset))
+            demands.append(demand)
+        self.sizes, self.offsets = np.vstack(sizes), np.concatenate(offsets)
+        self.demands = np.concatenate(demands)
+        """The offsets that the unknowns must match, unlike that of a bound which zero meets."""
+        self.cost = self._sizes(model.cost or Affine(np.zeros(1)))[0]
+        self._origin = origin or {}
+        self._ends = np.cumsum([len(offset) for offset in offsets[1:]], dtype=int)
+
+    def _sizes(self, rows: Affine) -> Array:
+        parts = [np.zeros((len(rows), 0))]
+        for variable in self._model.variables:
+            part = np.abs(rows.dense(variable))
+            parts.append(
+                part.max(axis=1, keepdims=True) if variable in self._model.measures else part
+            )
+        return np.hstack(parts)
+
+    def leaned_on(self, answers: Sequence[Answer], rows: Array) -> tuple[float, float]:
+        """The duals' total weight on rows in these units, and on the offsets."""
+        pairs = zip(self._model.pieces, answers, strict=True)
+        duals = [np.abs(a.dual) for piece, a in pairs if not isinstance(piece, Moments)]
+        parts = zip(self.pieces, duals, np.split(rows, self._ends), strict=False)
+        totals = [((y * unit).sum(), y @ np.abs(p.rows.at(self._origin))) for p, y, unit in parts]
+        weight, share = np.reshape(totals, (-1, 2)).sum(axis=0)
+        return weight, share
+
+    def units(self, rows: Array, columns: Array, cost: float) -> Units:
+        """These, rounded to powers of two so that scaling loses nothing."""
+        model, variables = self._model, {}
+        rows, columns = _power_of_two(rows), _power_of_two(columns)
+        for v in model.variables:
+            own, columns = np.split(columns, [1 if v in model.measures else v.dim])
+            variables[v] = np.ones(v.dim) * (1 if v in model.opaque else own)
+        shares = iter(np.split(rows, self._ends))
+        listed = [np.ones(1) if isinstance(p, Moments) else next(shares) for p in model.pieces]
+        return Units(variables, listed, float(_power_of_two(np.array(cost))))
+
+
+def _equilibrium(table: _Table) -> Array:
+    """Units for the columns, by least squares on the logarithms of the sizes (Curtis and Reid).
+
+    An entry that stays far below the others may be rounding error, and loses its say.
+    """
+    sizes = np.block([[table.sizes, table.offsets[:, None]], [table.cost, np.zeros(1)]])
+    logs, say = np.log(np.where(sizes > 0, sizes, 1)), 1.0 * (sizes > 0)
+    say[-1] *= _SAY_OF_DATA**2
+    say[:, -1] *= _SAY_OF_DATA
+    weights = say
+    for _ in range(4):
+        shares = weights / (weights.sum(axis=1, keepdims=True) + 1e-300)
+        centred = logs - (shares * logs).sum(axis=1, keepdims=True)
+        laplacian = np.diag(weights.sum(axis=0) + 1e-11) - weights.T @ shares
+        columns = np.linalg.solve(laplacian, (weights * centred).sum(axis=0))
+        misses = centred - columns + (shares @ columns)[:, None]
+        weights = say / (1 + np.minimum(misses, 0) ** 2)
+    return np.asarray(np.exp(columns[-1] - columns[:-1]))
+
+
+def _largest(sizes: Array, axis: int | None = None, default: Array | float = 1.0) -> Array:
+    largest = sizes.max(axis=axis, initial=0)
+    return np.where(largest > 0, largest, default)
+
+
+def _beyond(sizes: Array, low: float, high: float) -> bool:
+    return bool(((sizes > 0) & ((sizes < low) | (sizes > high))).any())
+
+
+def _power_of_two(sizes: Array) -> Array:
+    return np.asarray(2.0 ** np.round(np.log2(sizes)))

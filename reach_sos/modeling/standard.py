@@ -21,7 +21,7 @@ from ..solver.program import (
     Zero,
 )
 from .affine import Affine, Variable
-from .conic import Answer, Linear, Member, Moments, Outcome, Piece, dual_status
+from .conic import Answer, Linear, Member, Model, Moments, Outcome, Piece, dual_status
 
 Solver = Callable[[Program], Result]
 
@@ -30,21 +30,19 @@ def fits(pieces: Sequence[Piece]) -> bool:
     return not {Member, Moments} <= {type(piece) for piece in pieces}
 
 
-def solve(
-    cost: Affine, pieces: Sequence[Piece], variables: Sequence[Variable], solver: Solver, name: str
-) -> Outcome:
-    """Minimise `cost`. The pieces must fit."""
-    has_measures = any(isinstance(piece, Moments) for piece in pieces)
-    route = _as_dual if has_measures else _directly
-    result, values, answers = route(cost, pieces, variables, solver)
+def solve(model: Model, solver: Solver, name: str, settings: Settings) -> Outcome:
+    """The model's pieces must fit, and its cost be affine."""
+    assert model.cost is not None
+    route = _as_dual if model.measures else _directly
+    result, values, answers = route(model.cost, model.pieces, model.variables, solver)
     progress = result.progress
     status = result.status
-    if has_measures:
+    if model.measures:
         progress = replace(
             progress, residual=progress.dual_residual, dual_residual=progress.residual
         )
         status = dual_status(status)
-        if status is Status.FEASIBLE and not progress.residual <= Settings().loose_residual:
+        if status is Status.FEASIBLE and not progress.residual <= settings.loose_residual:
             status = Status.FAILED
     info = {"iterations": result.iterations, "flops": result.flops}
     return Outcome(status, name, values, answers, progress, info)
@@ -71,7 +69,7 @@ def _directly(
     spans = dict(zip(variables, _spans([v.dim for v in variables]), strict=True))
     blocks: list[Block] = []
     for piece in pieces:
-        assert not isinstance(piece, Moments)
+        assert isinstance(piece, Linear | Member)
         used = [v for v in variables if v in piece.rows.linear]
         rows = _rows([(spans[v], piece.rows.dense(v)) for v in used], piece.rows.constant)
         if isinstance(piece, Member):

@@ -11,7 +11,10 @@ from .newton import is_sparse, sparse_factor, sparse_gram
 from .program import Nonnegative, Program, Rows, SumOfSquares, Zero
 
 _DEPENDENT = 1e-13
-"""A column whose squared distance from the others is less, relatively, depends on them."""
+"""A column whose squared distance from the others is less, relatively, may depend on them."""
+
+_ROUNDING = 1e-13
+"""It does if the distance itself is less. Otherwise the optimum may need it, however long."""
 
 
 class Presolved:
@@ -78,13 +81,9 @@ class Presolved:
         size = len(self.cost)
         columns, stacks = [], []
         for block in self.blocks.values():
-            rows = reduced_rows(block)
-            lengths = np.linalg.norm(block.rows.matrix, axis=1, keepdims=True)
-            if rows is not block.rows:
-                lengths = lengths.max(keepdims=True)
-                rows = replace(rows, matrix=rows.matrix * (np.abs(rows.matrix) > 1e-12 * lengths))
+            rows = _unit_rows(block)
             columns.append(rows.columns[None])
-            stacks.append((rows.matrix / (lengths + 1e-300))[None])
+            stacks.append(rows.matrix[None])
         if columns and is_sparse(columns, size):
             gram = sparse_gram(columns, stacks, size)
             diagonal, factor = gram.diagonal(), sparse_factor(gram)
@@ -99,11 +98,33 @@ class Presolved:
         if rank == size:
             return
         kept, dropped = order[:rank] - 1, order[rank:] - 1
+        if gram.diagonal()[dropped].any() and self._separate(rank):
+            return
         cost = self.cost * scale
         weights = cho_solve((upper[:rank, :rank], False), cost[kept]) if rank else np.zeros(0)
         unexplained = cost[dropped] - gram[np.ix_(dropped, kept)] @ weights
         self.has_ray = bool(np.abs(unexplained).max() > 1e-6 * np.abs(cost).max())
         self._substitute(np.eye(size)[:, np.sort(kept)], np.zeros(size))
+
+    def _separate(self, rank: int) -> bool:
+        """Make the columns orthonormal, if that shows more than `rank` independent ones.
+
+        Their Gram matrix squares the distances, and so misses the half of the digits.
+        """
+        size = len(self.cost)
+        lengths = np.zeros(size)
+        for block in self.blocks.values():
+            lengths[block.rows.columns] += (block.rows.matrix**2).sum(axis=0)
+        scale = 1 / np.sqrt(np.where(lengths > 0, lengths, 1))
+        stacked = np.vstack([_dense(_unit_rows(b, scale), size) for b in self.blocks.values()])
+        _, values, right = np.linalg.svd(np.linalg.qr(stacked, "r"))
+        found = int((values > _ROUNDING * values[0]).sum())
+        if found <= rank:
+            return False
+        cost = self.cost * scale
+        self.has_ray = bool(np.abs(right[found:] @ cost).max(initial=0) > 1e-6 * np.abs(cost).max())
+        self._substitute(scale[:, None] * right[:found].T / values[:found], np.zeros(size))
+        return True
 
     def restore(self, t: Array, duals: dict[int, Array]) -> tuple[Array, list[Array]]:
         """x, and the dual of every block, from a solution of the presolved program."""
@@ -125,6 +146,19 @@ class Presolved:
 
 def _has_gram(block: SumOfSquares) -> bool:
     return any(term.basis.shape[1] for term in block.multipliers)
+
+
+def _unit_rows(block: SumOfSquares | Nonnegative, scale: Array | None = None) -> Rows:
+    """The rows that constrain the unknowns, of unit length once the columns are times `scale`."""
+    if scale is not None:
+        scaled = block.rows.matrix * scale[block.rows.columns]
+        block = replace(block, rows=replace(block.rows, matrix=scaled))
+    rows = reduced_rows(block)
+    matrix, lengths = rows.matrix, np.linalg.norm(block.rows.matrix, axis=1, keepdims=True)
+    if rows is not block.rows:
+        lengths = lengths.max(keepdims=True)
+        matrix = matrix * (np.abs(matrix) > 1e-12 * lengths)
+    return replace(rows, matrix=matrix / (lengths + 1e-300))
 
 
 def _cleaned(left: Array, right: Array) -> Array:

@@ -1,0 +1,63 @@
+"""How far an outcome's value may be from the optimum, in the user's units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .conic import POINTS, Member, Moments, Outcome
+from .resampling import Resampled
+
+_ROUNDING = 5e-16
+
+
+@dataclass(frozen=True, eq=False)
+class Accuracy:
+    """The cost at a point, and an estimate of its error. Without a point that is infinite."""
+
+    value: float = np.nan
+    error: float = np.inf
+
+
+def has_point(outcome: Outcome) -> bool:
+    """Whether there are values and duals, be they a solution, a ray or a failure's best."""
+    numbers = [*outcome.values.values(), *(answer.dual for answer in outcome.answers)]
+    return bool(outcome.answers) and all(np.isfinite(array).all() for array in numbers)
+
+
+def at_nodes(resampled: Resampled, place: int, outcome: Outcome) -> tuple[Array, Array]:
+    """A cone's two sides at its nodes: the polynomial's values, and the measure's weights."""
+    model = resampled.model
+    piece = model.pieces[place]
+    if isinstance(piece, Member):
+        return piece.rows.at(outcome.values), outcome.answers[place].dual
+    assert isinstance(piece, Moments)
+    row = model.reduced_cost(piece.variable, outcome.answers)
+    return piece.cone.lifted(row), piece.cone.lifted(outcome.values[piece.variable])
+
+
+def accuracy(resampled: Resampled, outcome: Outcome, unit: float) -> Accuracy:
+    """The gap, plus what the residuals and rounding can buy at the prices that the duals set.
+
+    `unit` is that of the cost in the outcome's own figures.
+    """
+    progress, original = outcome.progress, resampled.original
+    if outcome.status not in POINTS or progress is None:
+        return Accuracy()
+    values = resampled.values(outcome)
+    value, error = progress.objective, unit * progress.gap * (1 + abs(progress.objective))
+    if original.cost is not None:
+        if not any(original.cost.dense(v).any() for v in original.cost.linear):
+            return Accuracy(float(original.cost.constant[0]), 0.0)
+        value = float(original.cost.at(values)[0])
+        error += _ROUNDING * original.cost.magnitude(values)[0]
+    bought = 0.0
+    for place, (piece, answer) in enumerate(zip(original.pieces, outcome.answers, strict=False)):
+        solved = resampled.model.pieces[place]
+        if isinstance(solved, Member | Moments):
+            polynomial, weights = at_nodes(resampled, place, outcome)
+            bought += abs(weights @ solved.cone.residual(polynomial, answer.factors))
+        if not isinstance(piece, Moments):
+            rows = solved.rows if isinstance(solved, Member) else piece.rows
+            error += _ROUNDING * np.abs(answer.dual) @ rows.magnitude(values)
+    return Accuracy(value, float(max(error, bought)))

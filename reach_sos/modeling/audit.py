@@ -1,0 +1,188 @@
+"""A cone's polynomial, tested away from the nodes at which the solver saw it.
+
+For a membership it is the member. For a measure it is the dual's, which bounds the optimum only if
+it is nonnegative on the whole set.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..algebra.exact import Poly
+from ..arrays import Array
+from . import precise
+from .accuracy import at_nodes
+from .conic import RAYS, Member, Moments, Outcome
+from .refit import MOST_NODES, Refit
+from .resampling import Resampled
+from .sources import Formula
+from .troughs import Survey, is_inside, survey
+
+_MODERATE = 1e2
+"""With values up to this size, the solver's residuals are small in the user's units too."""
+
+_BEYOND = 1.5
+"""From this multiple of the nodes' reach on, a residual at the nodes says little."""
+
+
+class Audit:
+    """The piece at `place`, as solved in `outcome`. Without one, its unknowns are zero.
+
+    Of a ray, only the part with the unknowns counts.
+    `tolerance` is how negative the polynomial may be, relative to its terms with unknowns.
+    """
+
+    def __init__(
+        self, resampled: Resampled, place: int, outcome: Outcome | None, tolerance: float
+    ) -> None:
+        piece = resampled.original.pieces[place]
+        assert isinstance(piece, Member | Moments) and piece.source is not None
+        self.source, self._first, self._tolerance = piece.source, piece.source.first, tolerance
+        self._sampling = resampled.refits.get(place, self._first)
+        self.is_member, self.is_solved = isinstance(piece, Member), outcome is not None
+        self.is_open = self._first.is_open
+        self._is_ray = outcome is not None and outcome.status in RAYS
+        self._values = outcome.values if outcome else {}
+        if not self.is_member:
+            self._row = resampled.reduced_cost(place, outcome.answers if outcome else ())
+            if self._is_ray:
+                self._row = self._row - resampled.reduced_cost(place, ())
+        nodes = self._sampling.nodes
+        self.mass, self._residual, self.height = 0.0, 0.0, np.inf
+        self._middle = (self._sampling.lower + self._sampling.upper) / 2
+        if outcome:
+            values, weights = at_nodes(resampled, place, outcome)
+            residual = self._sampling.cone.residual(values, outcome.answers[place].factors)
+            self._residual = float(np.abs(residual).max())
+            self.height = float(np.abs(values / nodes.weights).max())
+            self.mass = abs(float(weights @ nodes.weights))
+            if self.mass:
+                self._middle = (weights * nodes.weights) @ nodes.points / self.mass
+
+    @property
+    def can_refit(self) -> bool:
+        return len(self._first.nodes.points) <= MOST_NODES
+
+    @property
+    def is_loose(self) -> bool:
+        """Whether the set may be far smaller than its frame, or have parts that are."""
+        return bool(self._first.region._where)
+
+    @property
+    def is_covered(self) -> bool:
+        """Whether the nodes spread over all of the set, with values that hide no residual."""
+        region = self._first.region
+        plain = region._shape is not None and not region._where and self._sampling is self._first
+        return plain and (self.height <= _MODERATE or not self.source.has_data)
+
+    @cached_property
+    def _poly(self) -> Poly:
+        if isinstance(self.source, Formula):
+            whole = self.source.polynomial(self._values)
+            return whole - self.source.polynomial({}) if self._is_ray else whole
+        return self.source.polynomial(self._row)
+
+    @cached_property
+    def _survey(self) -> Survey:
+        hints = np.vstack([self._middle, self._sampling.nodes.points[:20]])
+        return survey(self._poly, self._first.conditions, hints, bool(self._first.region._shape))
+
+    def _terms(self, points: Array) -> tuple[Array, Array]:
+        """The values of what each unknown multiplies, and the unknowns."""
+        if not isinstance(self.source, Formula):
+            return self.source.terms(self._row, points)
+        rows = self.source.rows(points)
+        columns = [np.zeros((len(points), 0)), *map(rows.dense, rows.linear)]
+        unknowns = [np.zeros(0), *(self._values.get(v, np.zeros(v.dim)) for v in rows.linear)]
+        return np.hstack(columns), np.concatenate(unknowns)
+
+    def _allowance(self, points: Array) -> Array:
+        """How far errors in the unknowns, of the size that the tolerance allows, move the values."""
+        columns, unknowns = self._terms(points)
+        usual = np.abs(self._terms(self._sampling.nodes.points)[0]).max(axis=0)
+        growth = (np.abs(columns) / (usual + 1e-300)).max(axis=1, initial=1)
+        floor = self._size if self._is_ray else min(1, self._size)
+        return np.asarray(self._tolerance * (floor * growth + np.abs(columns) @ np.abs(unknowns)))
+
+    @cached_property
+    def _size(self) -> float:
+        """The size of the polynomial's terms at its first nodes."""
+        points = self._first.nodes.points
+        columns, unknowns = self._terms(points)
+        own = np.abs(precise.values([self._poly], points)[:, 0])
+        return float((own + np.abs(columns) @ np.abs(unknowns)).max()) or 1.0
+
+    @cached_property
+    def _negatives(self) -> tuple[Array, Array]:
+        """Points where the polynomial is negative, minima and near ones first, and by how much."""
+        others = self._survey.others
+        others = others[np.argsort(np.abs(others - self._middle).max(axis=1))]
+        points = np.vstack([self._survey.minima, others])
+        values = precise.values([self._poly], points)[:, 0]
+        return points[values < 0], -values[values < 0]
+
+    def _first_in_set(self, points: Array) -> Array | None:
+        return next((p for p in points[:8] if is_inside(self._first.conditions, p)), None)
+
+    @cached_property
+    def counterexample(self) -> Array | None:
+        """A point of the set where the polynomial is more negative than errors can explain."""
+        points, depths = self._negatives
+        return self._first_in_set(points[depths > self._allowance(points)]) if len(points) else None
+
+    def stray(self, error: float) -> Array | None:
+        """A point beyond the nodes, at which the measure's mass would gain more than `error`."""
+        points, depths = self._negatives
+        lower, upper = self._sampling.lower, self._sampling.upper
+        beyond = (np.abs(2 * points - lower - upper) > _BEYOND * (upper - lower)).any(axis=1)
+        return self._first_in_set(points[beyond & (depths * self.mass > error)])
+
+    @cached_property
+    def detail(self) -> float:
+        """The size of the polynomial near its lowest point, before higher powers take over."""
+        if not len(self._survey.minima):
+            return self._size
+        sizes = np.zeros(self._first.module.degree + 3)
+        for powers, coefficient in precise.shifted(self._poly, self._survey.minima[0]).terms():
+            sizes[int(sum(powers))] += abs(float(coefficient))
+        rivals = [(sizes[2] / size) ** (1 / k) for k, size in enumerate(sizes[3:], 1) if size]
+        return float(np.polyval(sizes[::-1], min([1, *rivals])))
+
+    @property
+    def is_blurred(self) -> bool:
+        """Whether the certificate's residual drowns the polynomial near its lowest point."""
+        if not self.is_member or not len(self._survey.minima):
+            return False
+        lowest, nodes = self._survey.minima[:1], self._sampling.nodes
+        nearest = np.abs(nodes.points - lowest).max(axis=1).argmin()
+        allowed = self._tolerance * self.detail + self._allowance(lowest)[0]
+        return bool(self._residual / nodes.weights[nearest] > allowed)
+
+    def describe(self, point: Array) -> str:
+        region = self._first.region
+        value = precise.values([self._poly], point[None])[0, 0]
+        place = zip(region.variables, region._frame.to_world(point[None])[0], strict=True)
+        whose = (
+            "a membership's polynomial" if self.is_member else "the dual polynomial of a measure"
+        )
+        return f"{whose} is {value:.3g} at {', '.join(f'{x} = {c:.6g}' for x, c in place)}"
+
+    def refit(self, resolution: float, extra: Array | None) -> Refit | None:
+        """Nodes for the troughs and an `extra` point, good for errors of `resolution` in the cost."""
+        anchors = self._survey.minima
+        if not len(anchors):
+            others = self._survey.others
+            anchors = others[np.argsort(np.abs(others - self._middle).max(axis=1))[:1]]
+        if extra is not None:
+            anchors = np.vstack([anchors, extra])
+        if not len(anchors):
+            return None
+        depth = resolution / self.mass if self.mass and resolution else np.inf
+        if self.is_blurred or not depth < self._size:
+            depth = min(depth, max(self.detail, min(1, self._size)))
+        deepest = anchors[:1] if len(self._survey.minima) else anchors
+        depth = max(depth, np.abs(precise.values([self._poly], deepest)).max())
+        try:
+            return Refit(self._first, self._poly, anchors, depth)
+        except (np.linalg.LinAlgError, OverflowError):
+            return None

@@ -1,0 +1,164 @@
+"""A global search for the points of a set at which a polynomial is low.
+
+Floats see a polynomial well only near the origin of its monomials. So each promising point
+becomes the origin in turn, by an exact shift, and the descent goes on from there.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..algebra.conditions import Condition, FloatConditions
+from ..algebra.exact import Poly, degree_of
+from ..algebra.floats import ROUNDING, FloatMap
+from ..algebra.locate import approach, project
+from ..arrays import Array, Mask
+from . import precise
+
+_HORIZON = 1e18
+"""No descent goes further out, in units of the set's frame. One that gets there has run away."""
+
+_STARTS = 6
+"""Starts at each distance. More find narrower troughs, and take longer."""
+
+_MOST_TROUGHS = 6
+_MOST_STEPS = 60
+_MOST_SHIFTS = 3
+_SHORTEST = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Points of the set: the lowest local `minima` first to last, and others seen on the way."""
+
+    minima: Array
+    others: Array
+
+
+def survey(poly: Poly, conditions: Sequence[Condition], hints: Array, shaped: bool) -> Survey:
+    """Search from `hints`, and from every distance unless the set is `shaped`: in the unit cube."""
+    rng, dimension = np.random.default_rng(0), hints.shape[1]
+    radii = np.repeat(10 ** np.arange(-3, 0.1 if shaped else 8.1, 0.5), _STARTS)[:, None]
+    spread = radii * rng.standard_normal((len(radii), dimension))
+    cube = rng.uniform(-1, 1, (4 * _STARTS * dimension, dimension))
+    starts = np.vstack([hints, cube, spread, _turning_points(poly, hints[0], rng)])
+    with np.errstate(all="ignore"):
+        whole = _Landscape(poly, conditions, np.zeros(dimension))
+        seen = project(whole.test, starts)
+        ends, rested = whole.descend(seen)
+        heights = precise.values([poly], ends)[:, 0]
+        promising = (rested | (heights == heights.min(initial=np.inf))) & _is_near(ends)
+        order = np.argsort(heights)
+        rest, minima = order[promising[order]], np.zeros((0, dimension))
+        for _ in range(_MOST_TROUGHS):
+            if not len(rest):
+                break
+            found = _polished(poly, conditions, ends[rest[0]])
+            if found is not None and not _is_same(found, minima).any():
+                minima = np.vstack([minima, found])
+            # Those with no ridge and no gap in between are in the same trough.
+            between = ends[rest[0]] + 0.382 * (ends[rest] - ends[rest[0]])
+            level = precise.values([poly], between)[:, 0] <= heights[rest]
+            rest = rest[~(_is_same(ends[rest[0]], ends[rest]) | level & whole.test.hold(between))]
+    minima = minima[np.argsort(precise.values([poly], minima)[:, 0])]
+    return Survey(minima, np.vstack([seen, ends]))
+
+
+def _is_near(points: Array) -> Mask:
+    return np.asarray(np.abs(points).max(axis=-1) < _HORIZON)
+
+
+def _is_same(point: Array, others: Array) -> Mask:
+    return np.asarray(np.abs(others - point).max(axis=1) <= 1e-9 * np.abs(point).max())
+
+
+def is_inside(conditions: Sequence[Condition], point: Array) -> bool:
+    """Whether a point is in the set, but for the rounding of its own coordinates."""
+    moved = [replace(c, poly=precise.shifted(c.poly, point)) for c in conditions]
+    near = project(FloatConditions(moved, len(point)), np.zeros((1, len(point))))
+    return len(near) > 0 and np.abs(near).max() <= 1e-12 * (1e-3 + np.abs(point).max())
+
+
+def _turning_points(poly: Poly, through: Array, rng: np.random.Generator) -> Array:
+    """Where the polynomial turns, and beyond, along the axes and other lines through a point."""
+    around, points = precise.shifted(poly, through), [through]
+    powers = np.array(around.monoms(), dtype=int).reshape(-1, len(through))
+    coefficients = np.array(around.coeffs(), dtype=float)
+    lines = np.vstack([np.eye(len(through)), rng.standard_normal((len(through) - 1, len(through)))])
+    for line in lines if degree_of(poly) > 1 else ():
+        along = np.bincount(powers.sum(axis=1), coefficients * np.prod(line**powers, axis=1))
+        turns = np.roots(np.polyder(along[::-1])).real
+        points += [through + turn * line for turn in (*turns, *(3 * turns))]
+    return np.array(points)
+
+
+def _polished(poly: Poly, conditions: Sequence[Condition], point: Array) -> Array | None:
+    """The local minimum near `point`. None if it runs away, or was in the set only by rounding."""
+    for _ in range(_MOST_SHIFTS):
+        near = _Landscape(poly, conditions, point)
+        start = project(near.test, np.zeros((1, len(point))))
+        if not len(start):
+            return None
+        (step,), (rested,) = near.descend(start)
+        point = point + step
+        if rested and np.abs(step).max() <= 1e-7 * np.abs(point).max() + _SHORTEST:
+            break
+    return point if _is_near(point) else None
+
+
+class _Landscape:
+    """A polynomial less its value at `origin`, and a set, in floats and relative to that point."""
+
+    def __init__(self, poly: Poly, conditions: Sequence[Condition], origin: Array) -> None:
+        dimension, poly = len(origin), precise.shifted(poly, origin)
+        moved = [replace(c, poly=precise.shifted(c.poly, origin)) for c in conditions]
+        self.test = FloatConditions(moved, dimension)
+        self._height = FloatMap([poly - poly[(0,) * dimension]], dimension)
+        self._slope = FloatMap([poly.derivative(k) for k in range(dimension)], dimension)
+        self._origin, self._constrained = origin, bool(conditions)
+
+    def heights(self, points: Array) -> Array:
+        return self._height(points)[:, 0]
+
+    def descend(self, starts: Array) -> tuple[Array, Mask]:
+        """Newton steps along the active conditions, within trust radii. Also, which came to rest."""
+        points, heights = starts.copy(), self.heights(starts)
+        radii = 0.3 * np.abs(points).max(axis=1) + 0.1
+        moving = np.arange(len(points))
+        for _ in range(_MOST_STEPS):
+            if not len(moving):
+                break
+            steps = self._steps(points[moving], radii[moving])
+            trial, inside = points[moving] + steps, np.ones(len(moving), dtype=bool)
+            if self._constrained:
+                trial, inside = approach(self.test, trial, 8)
+            new = self.heights(trial)
+            lower = inside & np.isfinite(new) & (new < heights[moving])
+            points[moving[lower]], heights[moving[lower]] = trial[lower], new[lower]
+            lengths, places = np.linalg.norm(steps, axis=1), self._origin + points[moving]
+            radii[moving] = lengths * np.where(lower, 4, 0.1)
+            moving = moving[
+                (lengths > 1e-12 * np.abs(places).max(axis=1) + _SHORTEST) & _is_near(places)
+            ]
+        return points, ~np.isin(np.arange(len(points)), moving)
+
+    def _steps(self, points: Array, radii: Array) -> Array:
+        slope = np.nan_to_num(self._slope(points))[:, :, None]
+        curvature = np.nan_to_num(self._slope.jacobian(points))
+        if self._constrained:
+            normals = self.test.values.jacobian(points)
+            lengths = np.linalg.norm(normals, axis=2) + 1e-300
+            edge = 1e-6 * radii[:, None] * lengths + ROUNDING * self.test.values.magnitude(points)
+            blocking = (self.test.values(points) <= edge) & ((normals @ slope)[:, :, 0] > 0)
+            active = np.nan_to_num(
+                normals * ((blocking | self.test.equalities) / lengths)[..., None]
+            )
+            tangent = np.eye(points.shape[1]) - np.linalg.pinv(active, rcond=1e-8) @ active
+            tangent *= np.abs(tangent) > 1e-12
+            slope, curvature = tangent @ slope, tangent @ curvature @ tangent
+        bends, axes = np.linalg.eigh(np.nan_to_num(curvature))
+        along = (slope * axes).sum(axis=1)
+        damping = np.linalg.norm(along, axis=1) / radii + 1e-300
+        steps = -axes @ (along / np.maximum(np.abs(bends), damping[:, None]))[:, :, None]
+        return np.asarray(np.nan_to_num(steps[:, :, 0]))

@@ -1,0 +1,173 @@
+"""What one solve has shown: the status that it earns, and the nodes on which to try again."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..solver.program import Settings, Status
+from .accuracy import accuracy, has_point
+from .audit import Audit
+from .conic import POINTS, RAYS, Member, Moments, Outcome
+from .refit import Refit
+from .resampling import Resampled
+
+_AIM = 1e2
+"""A value is precise once its relative error is this many times the gap that the solver aims at."""
+
+_IN_SCALE = (1e-2, 1e3)
+"""If the value is within these multiples of its unit, other units would not help the solver."""
+
+_DWARFED = 10
+"""New nodes are worth a try if the data are this much larger than the value."""
+
+
+class Verdict:
+    """`solved` is the outcome of `resampled.model`, which the solver saw with its cost in `unit`s.
+
+    `scale` is the size that the data suggest for the cost, and `is_hidden` is as in `Dependence`.
+    """
+
+    def __init__(
+        self,
+        resampled: Resampled,
+        solved: Outcome,
+        unit: float,
+        scale: float,
+        is_hidden: bool,
+        settings: Settings,
+    ) -> None:
+        self.resampled, self.solved = resampled, solved
+        self._unit, self._scale, self._settings = unit, scale, settings
+        self._is_hidden = is_hidden
+        found = accuracy(resampled, solved, unit)
+        self.value, self.error = found.value, found.error
+
+    @property
+    def tolerance(self) -> float:
+        """The error that an optimal value may have. One near zero is measured by the data."""
+        size = abs(self.value)
+        return self._settings.loose_gap * (size + min(1, 10 * size + self._scale / 10))
+
+    @property
+    def _is_close(self) -> bool:
+        return self.solved.status is Status.OPTIMAL and self.error <= self.tolerance
+
+    @property
+    def is_precise(self) -> bool:
+        return self._is_close and self.error <= _AIM * self._settings.gap * abs(self.value)
+
+    @property
+    def is_in_scale(self) -> bool:
+        low, high = _IN_SCALE
+        return low * self._unit <= abs(self.value) <= high * self._unit
+
+    def rank(self) -> tuple[bool, bool, bool, float]:
+        """Lower is better, among solves on the same nodes."""
+        status = self.solved.status
+        return not self._is_close, status not in POINTS, status not in RAYS, self.error
+
+    @cached_property
+    def _audits(self) -> dict[int, Audit]:
+        """One for each cone. A ray on the measures' side leaves the polynomials to their data."""
+        audits, status = {}, self.solved.status
+        for place, piece in enumerate(self.resampled.original.pieces):
+            if isinstance(piece, Member | Moments):
+                blind = Status.INFEASIBLE if isinstance(piece, Member) else Status.UNBOUNDED
+                seen = self.solved if has_point(self.solved) and status is not blind else None
+                audits[place] = Audit(
+                    self.resampled, place, seen, 10 * self._settings.loose_residual
+                )
+        return audits
+
+    @cached_property
+    def _tested(self) -> list[Audit]:
+        """Those on which the status rests, and for which the nodes do not vouch."""
+        return [
+            audit
+            for audit in self._audits.values()
+            if audit.is_solved and not audit.is_covered and (audit.is_member or self.error > 0)
+        ]
+
+    @cached_property
+    def judgement(self) -> tuple[Status, str]:
+        """The status, and why it is lower than the solver's."""
+        status = self.solved.status
+        for audit in sorted(self._tested, key=lambda audit: not audit.is_member):
+            if (point := audit.counterexample) is not None:
+                holds = status in POINTS and not audit.is_member
+                words = f"{audit.describe(point)}, where it should not be negative"
+                return Status.FEASIBLE if holds else Status.FAILED, words
+        if self._is_hidden and self.error > 0 and status is not Status.FAILED:
+            words = "some unknowns cancel to within rounding on the set, so their effect is lost"
+            return Status.FEASIBLE if status in POINTS else Status.FAILED, words
+        if status in POINTS and not self.error and any(a.is_blurred for a in self._tested):
+            return Status.FAILED, "a polynomial's values vary too widely for a certificate to match"
+        if status is Status.OPTIMAL and not self._is_close:
+            words = f"the value may be off by {self.error:.1e}, as it is far smaller than the data"
+            return Status.FEASIBLE, words
+        return status, self.solved.doubt
+
+    def _is_settled(self) -> bool:
+        """Whether the value is as good as it needs to be: precise, or zero to the last detail."""
+        if self.is_precise or not self._is_close:
+            return self.is_precise
+        size = min(1, self._scale)
+        if self.error > self._settings.gap * size / 10:
+            return False
+        details = [audit.detail * audit.mass for audit in self._suspects]
+        return self.error <= self._settings.gap / 10 * max(min(size, sum(details)), 1e-12 * size)
+
+    @cached_property
+    def _suspects(self) -> list[Audit]:
+        """The cones whose nodes may be what keeps the value from being precise."""
+
+        def is_suspect(audit: Audit) -> bool:
+            if self.solved.status in RAYS and self.resampled.refits:
+                return False
+            if self.solved.status not in POINTS:
+                return audit.is_open or (audit.source.has_data and audit.is_loose)
+            dwarfed = audit.height * audit.mass > _DWARFED * abs(self.value)
+            return audit.is_open or (audit.source.has_data and dwarfed)
+
+        return [audit for audit in self._audits.values() if audit.can_refit and is_suspect(audit)]
+
+    def refits(self) -> dict[int, Refit]:
+        """New nodes for the cones that need them. None do if the outcome stands."""
+        refits, suspects = {}, [] if self._is_settled() else self._suspects
+        resolution = abs(self.value) + 10 * self.error if self.error < np.inf else 0.0
+        for place, audit in self._audits.items():
+            point, blurred = None, False
+            if audit in self._tested:
+                point, blurred = audit.counterexample, audit.is_blurred
+                if point is None and self.error > 0:
+                    point = audit.stray(self.tolerance / 10)
+            if audit.can_refit and (point is not None or blurred or audit in suspects):
+                refits[place] = audit.refit(resolution, point)
+        return {place: refit for place, refit in refits.items() if refit}
+
+    def _differs_from(self, other: "Verdict") -> bool:
+        return abs(self.value - other.value) > self.error + other.error + self.tolerance
+
+    def supersedes(self, earlier: "Verdict") -> bool:
+        """Whether this, on nodes chosen to mend `earlier`, is the one to report."""
+        order = [Status.FAILED, *RAYS, Status.FEASIBLE, Status.OPTIMAL]
+        mine, theirs = (order.index(verdict.judgement[0]) for verdict in (self, earlier))
+        if self._differs_from(earlier):
+            return earlier.judgement[0] is Status.OPTIMAL or mine >= theirs
+        return mine > theirs or (mine == theirs and self.error <= earlier.error)
+
+    def adds_nothing_to(self, earlier: "Verdict") -> bool:
+        """Whether this only repeats `earlier`, so that yet other nodes would too."""
+        status = self.judgement[0]
+        if status is not earlier.judgement[0] or any(
+            a.counterexample is not None for a in self._tested
+        ):
+            return False
+        if status not in POINTS:
+            return True
+        return not self._differs_from(earlier) and self.error >= earlier.error / 10
+
+    def outcome(self) -> Outcome:
+        status, doubt = self.judgement
+        return replace(self.resampled.restored(self.solved), status=status, doubt=doubt)
