@@ -60,10 +60,10 @@ class Affine:
 
     def substituted(self, old: Variable, matrix: Any, new: Variable) -> "Affine":
         """With `matrix @ new` in place of `old`."""
-        linear = {v: m for v, m in self.linear.items() if v is not old}
-        if old in self.linear:
-            linear[new] = self.linear[old] @ matrix
-        return Affine(self.constant, linear)
+        if old not in self.linear:
+            return self
+        rest = Affine(self.constant, {v: m for v, m in self.linear.items() if v is not old})
+        return rest + Affine(np.zeros(len(self)), {new: self.linear[old] @ matrix})
 
     def renamed(self, variables: Mapping[Variable, Variable]) -> "Affine":
         return Affine(self.constant, {variables[v]: m for v, m in self.linear.items()})

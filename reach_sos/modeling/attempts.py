@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..solver.program import Settings
+from ..solver.program import Settings, Status
 from . import scaling
-from .conic import Model, Outcome
-from .dependence import dependence
+from .affine import Affine
+from .conic import Linear, Matrix, Member, Model, Outcome
+from .dependence import Untangled
 from .refit import Refit
 from .resampling import Resampled
 from .verdict import Verdict
@@ -18,51 +19,72 @@ Run = Callable[[Model, Settings], Outcome]
 _MOST_ROUNDS = 6
 """Each choice of nodes gains several digits, or some orders of magnitude in reach."""
 
-_MOST_GAIN = 1e3
-"""The solver copes with a value this many times its unit. Far past that, it sees a ray."""
-
 _FINER = 1e-5
 """The last try on each choice of nodes aims at this much of the usual gap."""
 
 
-def solve(model: Model, run: Run, settings: Settings) -> Outcome:
-    """The best outcome found, with a status that tests of its value and certificates support."""
-    best = latest = _round(model, {}, run, settings)
+def solve(model: Model, run: Run, settings: Settings, scout: Run | None = None) -> Outcome:
+    """The best outcome found, with a status that tests of its value and certificates support.
+
+    A solver that fails may leave no point to learn from. Then `scout`, which takes the standard
+    form and always leaves one, looks for nodes on the part of the model that it can solve.
+    """
+    best = _best(model, {}, run, settings)
+    if scout and best.needs_scout:
+        found = _best(_standard_part(model), {}, scout, replace(settings, watch=None))
+        if found.resampled.refits and found.judgement[0] is Status.OPTIMAL:
+            again = _best(model, found.resampled.refits, run, settings)
+            best = again if again.supersedes(best) else best
+    return best.outcome()
+
+
+def _standard_part(model: Model) -> Model:
+    """Without its matrix inequalities, nor its memberships if it has measures."""
+    left_out = Matrix | Member if model.measures else Matrix
+    nothing = Linear(Affine(np.zeros(1)), equality=True)
+    pieces = [nothing if isinstance(piece, left_out) else piece for piece in model.pieces]
+    return Model(model.cost or Affine(np.zeros(1)), pieces, model.variables)
+
+
+def _best(model: Model, refits: Mapping[int, Refit], run: Run, settings: Settings) -> Verdict:
+    """Choose nodes anew for as long as that is called for, and helps."""
+    best = latest = _round(model, refits, run, settings)
     for _ in range(_MOST_ROUNDS - 1):
         with np.errstate(all="ignore"):
-            refits = latest.refits()
-        if not refits:
+            better = latest.refits()
+        if not better:
             break
-        earlier, latest = (
-            latest,
-            _round(model, {**latest.resampled.refits, **refits}, run, settings),
-        )
+        refits = {**refits, **better}
+        earlier, latest = latest, _round(model, refits, run, settings)
         best = latest if latest.supersedes(best) else best
         if latest.adds_nothing_to(earlier):
             break
-    return best.outcome()
+    return best
 
 
 def _round(model: Model, refits: Mapping[int, Refit], run: Run, settings: Settings) -> Verdict:
     """Solve on one choice of nodes, in as many units as it takes."""
     resampled = Resampled(model, refits)
-    sampled = resampled.model
-    balanced, tangle = scaling.balanced(sampled), dependence(model, sampled)
-    if tangle.gain > _MOST_GAIN:
-        balanced = replace(balanced, cost=balanced.cost * tangle.gain)
+    untangled = Untangled(model, resampled.model)
+    model = untangled.model
+    balanced, tries = scaling.balanced(model), {}
 
     def attempt(units: scaling.Units, aims: Settings) -> Verdict:
-        outcome = units.undone(sampled, run(units.applied(sampled), aims))
-        return Verdict(resampled, outcome, units.cost, balanced.cost, tangle.is_hidden, settings)
+        """The best so far."""
+        outcome = units.undone(model, run(units.applied(model), aims))
+        solved = untangled.restored(outcome)
+        verdict = Verdict(
+            resampled, solved, units.cost, balanced.cost, untangled.is_hidden, settings
+        )
+        tries[verdict] = outcome
+        return min(tries, key=Verdict.rank)
 
-    plain = None if refits or tangle.gain > _MOST_GAIN else scaling.as_given(sampled)
+    plain = None if refits else scaling.as_given(model)
     best = attempt(plain or balanced, settings)
-    if plain and not best.is_precise and not best.is_in_scale:
-        best = min(best, attempt(balanced, settings), key=Verdict.rank)
-    if not best.is_precise and not best.is_in_scale and best.error < np.inf:
-        units = scaling.balanced(sampled, best.solved)
-        if abs(best.value) > units.cost:
-            units = replace(units, cost=abs(best.value))
-        finer = replace(settings, gap=_FINER * settings.gap)
-        best = min(best, attempt(units, finer), key=Verdict.rank)
+    if plain and best.needs_other_units:
+        best = attempt(balanced, settings)
+    if best.needs_other_units and best.error < np.inf:
+        units = scaling.balanced(model, tries[best])
+        units = replace(units, cost=max(units.cost, abs(best.value)))
+        best = attempt(units, replace(settings, gap=_FINER * settings.gap))
     return best

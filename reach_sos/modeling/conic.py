@@ -109,6 +109,16 @@ class Model:
     def measures(self) -> frozenset[Variable]:
         return frozenset(piece.variable for piece in self.pieces if isinstance(piece, Moments))
 
+    def substituted(self, old: Variable, matrix: Any, new: Variable) -> "Model":
+        """With `matrix @ new` in place of `old` in the rows and the cost."""
+        pieces = [
+            p if isinstance(p, Moments) else replace(p, rows=p.rows.substituted(old, matrix, new))
+            for p in self.pieces
+        ]
+        cost = self.cost and self.cost.substituted(old, matrix, new)
+        variables = list(dict.fromkeys(new if v is old else v for v in self.variables))
+        return replace(self, cost=cost, pieces=pieces, variables=variables)
+
     def reduced_cost(self, variable: Variable, answers: Sequence["Answer"]) -> Array:
         """The cost of a variable, less what the duals of the rows explain."""
         row = np.zeros(variable.dim) if self.cost is None else self.cost.dense(variable)[0]

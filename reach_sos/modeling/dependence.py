@@ -1,21 +1,26 @@
 """Unknowns whose effects on the constraints nearly cancel, as those of x^30 and a lower degree do.
 
-The optimum may lie far along such a combination. One that rounding hides is out of reach.
+The optimum may lie far along such a combination, so it becomes an unknown of its own. One that
+rounding hides is out of reach.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
+import picos
 
+from ..algebra.exact import Poly, dyadic, ring
 from ..arrays import Array
 from . import precise
-from .affine import Affine, Variable
-from .conic import Member, Model, Moments
-from .sources import Formula
+from .affine import Affine
+from .conic import Member, Model, Moments, Outcome
+
+_TANGLED = 1e-3
+"""Solvers cope with a combination whose effect, relative to that of its parts, is this small."""
 
 _HIDDEN = 3e-13
-"""The solvers take a combination with a smaller effect, relatively, for one that has none."""
+"""A smaller effect can't be told from none."""
 
 _CLEAR = 1e-7
 """An effect of this size is not rounding's."""
@@ -23,65 +28,81 @@ _CLEAR = 1e-7
 _DISTANCES = (3.0, 1e2, 1e4, 1e6)
 
 
-@dataclass(frozen=True)
-class Dependence:
-    """`gain` is how much more the cost can change than the unknowns, one by one, would suggest.
+class Untangled:
+    """`model` is `sampled`, with orthonormal combinations for its memberships' unknowns if needed.
 
-    `is_hidden` says that a combination changes a membership's polynomial, but not at its nodes.
+    `sampled` is the `original` on the nodes of a solve. `is_hidden` says that some combination
+    changes a membership's polynomial, but not its values at the nodes.
     """
 
-    gain: float = 1.0
-    is_hidden: bool = False
+    def __init__(self, original: Model, sampled: Model) -> None:
+        self.model, self.is_hidden, self._sampled = sampled, False, sampled
+        self._sources = [p.source for p in original.pieces if isinstance(p, Member) and p.source]
+        used = {v for source in self._sources for v in source.names.values()} - sampled.opaque
+        self._variables = [v for v in sampled.variables if v in used]
+        if not used or not any(source.has_data for source in self._sources):
+            return
+        pieces = [piece for piece in sampled.pieces if not isinstance(piece, Moments)]
+        stacked = np.vstack([self._dense(piece.rows) for piece in pieces])
+        lengths = np.linalg.norm(stacked, axis=0)
+        self._scale = 1 / np.where(lengths > 0, lengths, 1)
+        _, values, right = np.linalg.svd(np.linalg.qr(_unit_rows(stacked * self._scale), "r"))
+        values = values[values > _HIDDEN * values[0]]
+        active, idle = np.split(right, [len(values)])
+        cost = self._dense(sampled.cost or Affine(np.zeros(1)))[0] * self._scale
+        if np.abs(idle @ cost).max(initial=0) > _CLEAR * np.abs(cost).max():
+            self.is_hidden = self._exact_rank() > len(active)
+        elif len(values):
+            self.is_hidden = self._is_felt_afar(idle)
+            if values[-1] < _TANGLED * values[0] or len(idle):
+                self._combine(self._scale[:, None] * active.T / values)
 
+    def restored(self, outcome: Outcome) -> Outcome:
+        """An outcome of `model`, as one of `sampled`."""
+        if self.model is self._sampled or not outcome.values:
+            return outcome
+        values = dict(outcome.values)
+        combined = values.pop(self._combined)
+        values |= {v: matrix @ combined for v, matrix in self._matrices.items()}
+        return replace(outcome, values=values)
 
-def dependence(original: Model, sampled: Model) -> Dependence:
-    """`sampled` is the `original` on the nodes of a solve."""
-    members = [p.source for p in original.pieces if isinstance(p, Member) and p.source]
-    if original.measures or original.opaque or not any(source.has_data for source in members):
-        return Dependence()
+    def _dense(self, rows: Affine) -> Array:
+        return np.hstack([rows.dense(v) for v in self._variables])
 
-    def dense(rows: Affine) -> Array:
-        return np.hstack([np.zeros((len(rows), 0)), *map(rows.dense, sampled.variables)])
+    def _combine(self, directions: Array) -> None:
+        self._combined = picos.RealVariable("_combined", directions.shape[1])
+        ends = np.cumsum([v.dim for v in self._variables])[:-1]
+        self._matrices = dict(zip(self._variables, np.split(directions, ends), strict=True))
+        for variable, matrix in self._matrices.items():
+            self.model = self.model.substituted(variable, matrix, self._combined)
 
-    blocks = [dense(piece.rows) for piece in sampled.pieces if not isinstance(piece, Moments)]
-    stacked = np.vstack(blocks)
-    if not stacked.any():
-        return Dependence()
-    lengths = np.linalg.norm(stacked, axis=0)
-    scale = 1 / np.where(lengths > 0, lengths, 1)
-    _, values, right = np.linalg.svd(np.linalg.qr(_unit_rows(stacked * scale), "r"))
-    rank = int((values > _HIDDEN * values[0]).sum())
+    def _is_felt_afar(self, idle: Array) -> bool:
+        """Whether an idle combination shows away from the set, where its parts grow apart."""
+        rng = np.random.default_rng(0)
+        for source in self._sources if len(idle) else ():
+            if not source.first.region._equalities:
+                points = rng.standard_normal((64, source.first.region.dimension))
+                with np.errstate(all="ignore"):
+                    far = self._dense(source.rows(points * np.resize(_DISTANCES, (64, 1))))
+                    effects = np.nan_to_num(_unit_rows(far * self._scale)) @ idle.T
+                if np.abs(effects).max() > _CLEAR:
+                    return True
+        return False
 
-    cost = np.zeros(len(scale)) if sampled.cost is None else dense(sampled.cost)[0] * scale
-    cost /= np.linalg.norm(cost) or 1
-    gain = max(1.0, float(np.linalg.norm(right[:rank] @ cost / values[:rank])))
-    if not len(idle := right[rank:]):
-        return Dependence(gain)
-
-    solid = [source for source in members if not source.first.region._equalities]
-    if np.abs(idle @ cost).max() > _CLEAR:
-        return Dependence(gain, len(scale) - _exact_rank(solid, sampled.variables) < len(idle))
-    effect, rng = 0.0, np.random.default_rng(0)
-    for source in solid:
-        points = rng.standard_normal((64, source.first.region.dimension))
-        with np.errstate(all="ignore"):
-            far = _unit_rows(dense(source.rows(points * np.resize(_DISTANCES, (64, 1)))) * scale)
-        effect = max(effect, np.abs(np.nan_to_num(far) @ idle.T).max())
-    return Dependence(gain, effect > _CLEAR)
-
-
-def _exact_rank(sources: Sequence[Formula], variables: Sequence[Variable]) -> int:
-    """How many of the unknowns act independently on the polynomials."""
-    knowns = [source.polynomial({}) for source in sources]
-    columns = [
-        [
-            source.polynomial({v: unit}) - known
-            for source, known in zip(sources, knowns, strict=True)
-        ]
-        for v in variables
-        for unit in np.eye(v.dim)
-    ]
-    return precise.rank(columns)
+    def _exact_rank(self) -> int:
+        """How many unknowns act independently, on the linear rows and on sets with an interior."""
+        units = [{v: unit} for v in self._variables for unit in np.eye(v.dim)]
+        rows: list[Sequence[Poly]] = []
+        for source in self._sources:
+            if not source.first.region._equalities:
+                known = source.polynomial({})
+                rows.append([source.polynomial(unit) - known for unit in units])
+        for piece in self._sampled.pieces:
+            if not isinstance(piece, Member | Moments):
+                dense = self._dense(piece.rows)
+                dense = dense * (np.abs(_unit_rows(dense * self._scale)) > _HIDDEN)
+                rows += [[ring(1).constant(dyadic(c)) for c in row] for row in dense]
+        return precise.rank(rows)
 
 
 def _unit_rows(matrix: Array) -> Array:

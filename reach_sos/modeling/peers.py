@@ -10,6 +10,7 @@ import numpy as np
 import picos
 
 from ..arrays import Array
+from ..solver import interior
 from ..solver.program import (
     Block,
     Nonnegative,
@@ -30,6 +31,9 @@ _RANK_TOLERANCE = 1e-13
 def solve(program: Program, options: Any, settings: Settings) -> Result:
     """The result, with a status that comes from its residuals and not from the solver's claim."""
     cones = [_cone(block) for block in program.blocks]
+    linear = any(isinstance(block, Nonnegative) for block in program.blocks)
+    if not linear and not any(m.basis.size for cone in cones for m in cone.multipliers):
+        return interior.solve(program, settings)  # Not every peer takes equalities alone.
     matrices, offsets = [], []
     for block, cone in zip(program.blocks, cones, strict=True):
         matrix = np.zeros((len(block.rows.offset), len(program.cost)))

@@ -45,9 +45,9 @@ def independent(polys: Sequence[Poly]) -> list[int]:
     return [next(k for k, c in enumerate(row) if c) for row in echelon.tolist()[:rank]]
 
 
-def rank(vectors: Sequence[Sequence[Poly]]) -> int:
-    """The dimension of the span of vectors of polynomials."""
-    rows = [row for polys in zip(*vectors, strict=True) for row in _coefficients(polys)[1].tolist()]
+def rank(matrix: Sequence[Sequence[Poly]]) -> int:
+    """The dimension of the span, over the numbers, of the columns of a matrix of polynomials."""
+    rows = [row for polys in matrix for row in _coefficients(polys)[1].tolist()]
     return int(fmpq_mat(rows).rank()) if rows else 0
 
 

@@ -9,7 +9,7 @@ import picos
 
 from ..arrays import Array
 from .affine import Affine, Variable
-from .conic import Answer, Linear, Member, Model, Moments, Outcome, Piece
+from .conic import Answer, Linear, Member, Model, Moments, Outcome
 from .refit import Refit
 
 
@@ -42,25 +42,17 @@ class Resampled:
 
     def _stand_in(self, place: int, piece: Moments) -> None:
         assert piece.source is not None
-        sampling, old, model = (
-            self.refits.get(place, piece.source.first),
-            piece.variable,
-            self.model,
-        )
+        sampling, old = self.refits.get(place, piece.source.first), piece.variable
         new = picos.RealVariable(f"_weights{place}", sampling.cone.dimension)
         matrix = piece.source.entries(sampling)
-        pieces: list[Piece] = [
-            p if isinstance(p, Moments) else replace(p, rows=p.rows.substituted(old, matrix, new))
-            for p in model.pieces
-        ]
+        model = self.model.substituted(old, matrix, new)
+        pieces, variables = list(model.pieces), list(model.variables)
         pieces[place] = Moments(new, sampling.cone)
-        variables = [new if v is old else v for v in model.variables]
         if old in model.opaque:
             self._links[place] = len(pieces)
             pieces.append(Linear(Affine.of(old) + Affine(np.zeros(old.dim), {new: -matrix}), True))
             variables.append(old)
-        cost = None if model.cost is None else model.cost.substituted(old, matrix, new)
-        self.model = replace(model, cost=cost, pieces=pieces, variables=variables)
+        self.model = replace(model, pieces=pieces, variables=variables)
         self._stand_ins[place] = new, matrix
 
     def values(self, outcome: Outcome) -> dict[Variable, Array]:

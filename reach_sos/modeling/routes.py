@@ -46,11 +46,13 @@ def solve(
         others = [c for c in problem.constraints.values() if c not in pieces]
         model = Model(cost, flat, variables, _opaque(problem, others))
         run = partial(_run_lowered, others=others, objective=problem.objective, options=options)
-        return attempts.solve(model, run, settings), pieces
+        return attempts.solve(model, run, settings, _run_native), pieces
     flat += [piece for variable in variables for piece in _bounds_of(variable)]
     model = Model(cost, flat, variables)
     if options.solver or options.ad_hoc_solver:
-        return attempts.solve(model, partial(_run_peer, options=options), settings), pieces
+        return attempts.solve(
+            model, partial(_run_peer, options=options), settings, _run_native
+        ), pieces
     return attempts.solve(model, _run_native, settings), pieces
 
 

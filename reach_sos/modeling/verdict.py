@@ -15,6 +15,9 @@ from .resampling import Resampled
 _AIM = 1e2
 """A value is precise once its relative error is this many times the gap that the solver aims at."""
 
+_ZERO = 1e-3
+"""A value is zero once it is this much of that gap, relative to the data near the minimum."""
+
 _IN_SCALE = (1e-2, 1e3)
 """If the value is within these multiples of its unit, other units would not help the solver."""
 
@@ -58,9 +61,16 @@ class Verdict:
         return self._is_close and self.error <= _AIM * self._settings.gap * abs(self.value)
 
     @property
-    def is_in_scale(self) -> bool:
+    def needs_other_units(self) -> bool:
         low, high = _IN_SCALE
-        return low * self._unit <= abs(self.value) <= high * self._unit
+        return not (self.is_precise or low * self._unit <= abs(self.value) <= high * self._unit)
+
+    @property
+    def needs_scout(self) -> bool:
+        """Whether other nodes might yet make it optimal."""
+        return self.judgement[0] is not Status.OPTIMAL and any(
+            audit.can_refit and audit.is_open for audit in self._audits.values()
+        )
 
     def rank(self) -> tuple[bool, bool, bool, float]:
         """Lower is better, among solves on the same nodes."""
@@ -112,11 +122,11 @@ class Verdict:
         """Whether the value is as good as it needs to be: precise, or zero to the last detail."""
         if self.is_precise or not self._is_close:
             return self.is_precise
-        size = min(1, self._scale)
-        if self.error > self._settings.gap * size / 10:
+        size, zero = min(1, self._scale), _ZERO * self._settings.gap
+        if self.error > zero * size or abs(self.value) > 100 * self.error:
             return False
-        details = [audit.detail * audit.mass for audit in self._suspects]
-        return self.error <= self._settings.gap / 10 * max(min(size, sum(details)), 1e-12 * size)
+        detail = sum(audit.detail * audit.mass for audit in self._suspects)
+        return self.error <= zero * max(detail, 1e-9 * size)
 
     @cached_property
     def _suspects(self) -> list[Audit]:
@@ -135,7 +145,7 @@ class Verdict:
     def refits(self) -> dict[int, Refit]:
         """New nodes for the cones that need them. None do if the outcome stands."""
         refits, suspects = {}, [] if self._is_settled() else self._suspects
-        resolution = abs(self.value) + 10 * self.error if self.error < np.inf else 0.0
+        resolution = abs(self.value) + self.error if self.error < np.inf else 0.0
         for place, audit in self._audits.items():
             point, blurred = None, False
             if audit in self._tested:
