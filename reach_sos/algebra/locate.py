@@ -1,17 +1,23 @@
 """Numerical search for the points and the extent of a set given by conditions alone."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from flint import fmpq
 
 from ..arrays import Array, Mask
 from .conditions import Condition, FloatConditions
+from .exact import Poly, Rational, degree_of, dyadic
 from .floats import ROUNDING
 from .frame import Frame
 
 _FAR = 1e6
 """A set that stretches this many times its first extent counts as unbounded."""
+
+_AWKWARD = 1e3
+"""A set this small, large, thin or far for its size is looked for in coordinates of its own."""
 
 _AFAR = (1e2, 1e4, 1e6, 1e9)
 """From these multiples of a set's extent, the steps towards it meet its outermost parts first."""
@@ -67,6 +73,51 @@ def project(test: FloatConditions, starts: Array, steps: int = 80) -> Array:
 
 def locate(conditions: Sequence[Condition], dimension: int) -> Extent | None:
     """Estimate where a set lies, or return None if no point of it turns up."""
+    if frame := _suggested([c.poly for c in conditions if degree_of(c.poly) > 1], dimension):
+        local = [Condition(frame.localize(c.poly), c.relation) for c in conditions]
+        if found := _explored(local, dimension):
+            return Extent(*frame.to_world(np.array([found.lower, found.upper])), found.bounded)
+    return _explored(conditions, dimension)
+
+
+def middle(poly: Poly, start: Sequence[Rational]) -> list[Rational]:
+    """Along each axis in turn, the mean of the roots, as read from the two leading terms."""
+    center = list(start)
+    for axis in range(len(center)):
+        shifted = Frame.scaling(center, [fmpq(1)] * len(center)).localize(poly)
+        terms = {tuple(map(int, k)): c for k, c in shifted.terms()}
+        lead = max(terms, key=lambda k: (k[axis], abs(terms[k])))
+        below = tuple(power - (k == axis) for k, power in enumerate(lead))
+        if below in terms:
+            center[axis] -= terms[below] / (lead[axis] * terms[lead])
+    return center
+
+
+def log_radii(polys: Iterable[Poly], dimension: int) -> Array:
+    """The logarithms of units for the variables, in which each polynomial's terms are most alike."""
+    rows, logs = [np.zeros((0, dimension))], [np.zeros(0)]
+    for poly in filter(len, polys):
+        powers = np.array(poly.monoms(), dtype=float)
+        rows.append(powers - powers.mean(axis=0))
+        logs.append(np.array([math.log(abs(int(c.p))) - math.log(int(c.q)) for c in poly.coeffs()]))
+    return np.asarray(np.linalg.lstsq(np.vstack(rows), -np.concatenate(logs))[0])
+
+
+def _suggested(polys: Sequence[Poly], dimension: int) -> Frame | None:
+    """A frame in which the polynomials' terms are alike in size, if the user's is far from one."""
+    center = [fmpq(0)] * dimension
+    for poly in polys:
+        center = middle(poly, center)
+    fit = log_radii(map(Frame.scaling(center, [fmpq(1)] * dimension).localize, polys), dimension)
+    if np.abs(fit).max() > 100 or max(map(abs, center)) > 10**40:
+        return None
+    radii, distances = np.exp(fit), np.abs(np.array(center, dtype=float))
+    if max(*radii, *(1 / radii), *(distances / radii), radii.max() / radii.min()) < _AWKWARD:
+        return None
+    return Frame.scaling(center, list(map(dyadic, radii)))
+
+
+def _explored(conditions: Sequence[Condition], dimension: int) -> Extent | None:
     rng = np.random.default_rng(0)
     test = FloatConditions(conditions, dimension)
     for scale in (1.0, 1e-3, 1e3, 1e6):

@@ -55,33 +55,34 @@ def _best(model: Model, refits: Mapping[int, Refit], run: Run, settings: Setting
         if not better:
             break
         refits = {**refits, **better}
-        earlier, latest = latest, _round(model, refits, run, settings)
+        earlier, latest = latest, _round(model, refits, run, settings, latest.scale)
         best = latest if latest.supersedes(best) else best
         if latest.adds_nothing_to(earlier):
             break
     return best
 
 
-def _round(model: Model, refits: Mapping[int, Refit], run: Run, settings: Settings) -> Verdict:
-    """Solve on one choice of nodes, in as many units as it takes."""
+def _round(
+    model: Model, refits: Mapping[int, Refit], run: Run, settings: Settings, scale: float = 0.0
+) -> Verdict:
+    """Solve on one choice of nodes, in as many units as it takes. `scale` is an earlier round's."""
     resampled = Resampled(model, refits)
     untangled = Untangled(model, resampled.model)
     model = untangled.model
     balanced, tries = scaling.balanced(model), {}
+    scale = max(scale, balanced.cost)
 
     def attempt(units: scaling.Units, aims: Settings) -> Verdict:
         """The best so far."""
         outcome = units.undone(model, run(units.applied(model), aims))
         solved = untangled.restored(outcome)
-        verdict = Verdict(
-            resampled, solved, units.cost, balanced.cost, untangled.is_hidden, settings
-        )
+        verdict = Verdict(resampled, solved, units.cost, scale, untangled.is_hidden, settings)
         tries[verdict] = outcome
         return min(tries, key=Verdict.rank)
 
     plain = None if refits else scaling.as_given(model)
     best = attempt(plain or balanced, settings)
-    if plain and best.needs_other_units:
+    if plain and best.needs_other_units and best.solved.status is not Status.OPTIMAL:
         best = attempt(balanced, settings)
     if best.needs_other_units and best.error < np.inf:
         units = scaling.balanced(model, tries[best])

@@ -4,6 +4,7 @@ For a membership it is the member. For a measure it is the dual's, which bounds 
 it is nonnegative on the whole set.
 """
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +21,9 @@ from .troughs import Survey, is_inside, survey
 
 _MODERATE = 1e2
 """With values up to this size, the solver's residuals are small in the user's units too."""
+
+_RETREATS = (1, 1e2, 1e4, 1e8)
+"""Multiples of the depth wanted, in case floats can't place nodes for so narrow a trough."""
 
 _BEYOND = 1.5
 """From this multiple of the nodes' reach on, a residual at the nodes says little."""
@@ -115,10 +119,7 @@ class Audit:
     @cached_property
     def _negatives(self) -> tuple[Array, Array]:
         """Points where the polynomial is negative, minima and near ones first, and by how much."""
-        others = self._survey.others
-        others = others[np.argsort(np.abs(others - self._middle).max(axis=1))]
-        points = np.vstack([self._survey.minima, others])
-        values = precise.values([self._poly], points)[:, 0]
+        points, values = self._survey.points, self._survey.values
         return points[values < 0], -values[values < 0]
 
     def _first_in_set(self, points: Array) -> Array | None:
@@ -131,11 +132,21 @@ class Audit:
         return self._first_in_set(points[depths > self._allowance(points)]) if len(points) else None
 
     def stray(self, error: float) -> Array | None:
-        """A point beyond the nodes, at which the measure's mass would gain more than `error`."""
+        """A point at which the measure's mass would gain more than `error`.
+
+        Among the nodes and without data, that is only the residual, which is already counted.
+        """
         points, depths = self._negatives
         lower, upper = self._sampling.lower, self._sampling.upper
         beyond = (np.abs(2 * points - lower - upper) > _BEYOND * (upper - lower)).any(axis=1)
-        return self._first_in_set(points[beyond & (depths * self.mass > error)])
+        return self._first_in_set(
+            points[(beyond | self.source.has_data) & (depths * self.mass > error)]
+        )
+
+    @property
+    def least(self) -> float:
+        """The lowest value found on the set; zero if no point of it was."""
+        return float(min(self._survey.values, default=0))
 
     @cached_property
     def detail(self) -> float:
@@ -169,10 +180,7 @@ class Audit:
 
     def refit(self, resolution: float, extra: Array | None) -> Refit | None:
         """Nodes for the troughs and an `extra` point, good for errors of `resolution` in the cost."""
-        anchors = self._survey.minima
-        if not len(anchors):
-            others = self._survey.others
-            anchors = others[np.argsort(np.abs(others - self._middle).max(axis=1))[:1]]
+        anchors = self._survey.points[: max(1, len(self._survey.minima))]
         if extra is not None:
             anchors = np.vstack([anchors, extra])
         if not len(anchors):
@@ -182,7 +190,7 @@ class Audit:
             depth = min(depth, max(self.detail, min(1, self._size)))
         deepest = anchors[:1] if len(self._survey.minima) else anchors
         depth = max(depth, np.abs(precise.values([self._poly], deepest)).max())
-        try:
-            return Refit(self._first, self._poly, anchors, depth)
-        except (np.linalg.LinAlgError, OverflowError):
-            return None
+        for coarser in _RETREATS:
+            with suppress(np.linalg.LinAlgError, OverflowError):
+                return Refit(self._first, self._poly, anchors, coarser * depth)
+        return None

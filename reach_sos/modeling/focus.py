@@ -11,6 +11,7 @@ from flint import fmpq
 
 from ..algebra.exact import Poly, Rational, degree_of, dyadic
 from ..algebra.frame import Frame
+from ..algebra.locate import middle
 from ..algebra.sets import SemialgebraicSet
 from ..arrays import Array
 
@@ -26,10 +27,10 @@ def focused(region: SemialgebraicSet, poly: Poly) -> SemialgebraicSet:
         return region
     center, radii = [fmpq(0)] * region.dimension, _radii(poly)
     if radii.max() > _NEAR:
-        middle = _center(poly)
-        around = _radii(_shifted(poly, middle))
+        moved = middle(poly, center)
+        around = _radii(_shifted(poly, moved))
         if 2 * around.max() < radii.max():
-            center, radii = middle, around
+            center, radii = moved, around
     frame = Frame.scaling(center, [dyadic(radius) for radius in radii])
     own = region._frame
     draws = frame.to_world(np.random.default_rng(0).uniform(-1, 1, (256, region.dimension)))
@@ -52,18 +53,6 @@ def reframed(region: SemialgebraicSet, frame: Frame) -> SemialgebraicSet:
 
 def _shifted(poly: Poly, center: list[Rational]) -> Poly:
     return Frame.scaling(center, [fmpq(1)] * len(center)).localize(poly)
-
-
-def _center(poly: Poly) -> list[Rational]:
-    """Along each axis in turn, the mean of the roots, as read from the two leading terms."""
-    center = [fmpq(0)] * poly.context().nvars()
-    for axis in range(len(center)):
-        terms = {tuple(map(int, k)): c for k, c in _shifted(poly, center).terms()}
-        lead = max(terms, key=lambda k: (k[axis], abs(terms[k])))
-        below = tuple(power - (k == axis) for k, power in enumerate(lead))
-        if below in terms:
-            center[axis] = -terms[below] / (lead[axis] * terms[lead])
-    return center
 
 
 def _radii(poly: Poly) -> Array:

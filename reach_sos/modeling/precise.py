@@ -41,13 +41,13 @@ def values(polys: Sequence[Poly], points: Array) -> Array:
 
 def independent(polys: Sequence[Poly]) -> list[int]:
     """The places of the polynomials that are no combination of earlier ones."""
-    echelon, rank = _coefficients(polys)[1].rref()
+    echelon, rank = _coefficients(polys).rref()
     return [next(k for k, c in enumerate(row) if c) for row in echelon.tolist()[:rank]]
 
 
 def rank(matrix: Sequence[Sequence[Poly]]) -> int:
     """The dimension of the span, over the numbers, of the columns of a matrix of polynomials."""
-    rows = [row for polys in matrix for row in _coefficients(polys)[1].tolist()]
+    rows = [row for polys in matrix for row in _coefficients(polys).tolist()]
     return int(fmpq_mat(rows).rank()) if rows else 0
 
 
@@ -78,22 +78,17 @@ class Orthonormal:
         return list((self._mix * _exact(coordinates[:, None])).entries())
 
 
-def _coefficients(polys: Sequence[Poly]) -> tuple[list[Powers], fmpq_mat]:
-    """The monomials that appear, and a column of coefficients for each polynomial."""
+def _coefficients(polys: Sequence[Poly]) -> fmpq_mat:
+    """A column of coefficients for each polynomial."""
     tables = [poly.to_dict() for poly in polys]
     powers = sorted(set().union(*tables))
     entries = [table.get(row, 0) for row in powers for table in tables]
-    return powers, fmpq_mat(len(powers), len(polys), entries)
+    return fmpq_mat(len(powers), len(polys), entries)
 
 
 def _exact_values(polys: Sequence[Poly], points: Array) -> fmpq_mat:
-    powers, coefficients = _coefficients(polys)
-    table = np.full((len(points), len(powers)), fmpq(1), dtype=object)
-    exponents = np.array(powers, dtype=int).reshape(len(powers), points.shape[1])
-    for coordinate, column in zip(points.T, exponents.T, strict=True):
-        ladder = [[x**k for k in range(column.max(initial=0) + 1)] for x in map(dyadic, coordinate)]
-        table *= np.array(ladder, dtype=object)[:, column] if ladder else 1
-    return fmpq_mat(len(points), len(powers), list(table.ravel())) * coefficients
+    exact = [list(map(dyadic, point)) for point in points]
+    return fmpq_mat(len(points), len(polys), [poly(*point) for point in exact for poly in polys])
 
 
 def _exact(matrix: Array) -> fmpq_mat:

@@ -217,7 +217,10 @@ def _chosen(first: SampledModule, points: Array, weights: Array, center: Array) 
     half = weighted_basis(points - center, weights, first.module.degree // 2)
     christoffel = 1 / (half**2).sum(axis=1)
     half *= np.sqrt(christoffel)[:, None]
-    kept = most_independent(half)[0][: len(first.nodes.points)]
+    order, rank = most_independent(half)
+    kept = order[: len(first.nodes.points)]
+    if rank < len(first.nodes.points):
+        raise np.linalg.LinAlgError("the candidates do not determine a polynomial")
     scales = (christoffel * weights)[kept]
     return Nodes(first.nodes.basis, points[kept], half[kept], scales / scales.max())
 

@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..algebra.conditions import Condition, FloatConditions
-from ..algebra.exact import Poly, degree_of
+from ..algebra.exact import Poly, degree_of, ring
 from ..algebra.floats import ROUNDING, FloatMap
-from ..algebra.locate import approach, project
+from ..algebra.frame import Frame
+from ..algebra.locate import approach, localized, log_radii, project
 from ..arrays import Array, Mask
 from . import precise
 
@@ -30,10 +31,15 @@ _SHORTEST = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Points of the set: the lowest local `minima` first to last, and others seen on the way."""
+    """Points of the set, and the polynomial's values there.
+
+    First come the lowest local `minima`, from the lowest up, and then the other points seen on the
+    way, from the nearest to the first hint outwards.
+    """
 
     minima: Array
-    others: Array
+    points: Array
+    values: Array
 
 
 def survey(poly: Poly, conditions: Sequence[Condition], hints: Array, shaped: bool) -> Survey:
@@ -45,8 +51,9 @@ def survey(poly: Poly, conditions: Sequence[Condition], hints: Array, shaped: bo
     starts = np.vstack([hints, cube, spread, _turning_points(poly, hints[0], rng)])
     with np.errstate(all="ignore"):
         whole = _Landscape(poly, conditions, np.zeros(dimension))
-        seen = project(whole.test, starts)
+        seen = project(whole.test, starts / whole.units)
         ends, rested = whole.descend(seen)
+        seen, ends = seen * whole.units, ends * whole.units
         heights = precise.values([poly], ends)[:, 0]
         promising = (rested | (heights == heights.min(initial=np.inf))) & _is_near(ends)
         order = np.argsort(heights)
@@ -60,9 +67,16 @@ def survey(poly: Poly, conditions: Sequence[Condition], hints: Array, shaped: bo
             # Those with no ridge and no gap in between are in the same trough.
             between = ends[rest[0]] + 0.382 * (ends[rest] - ends[rest[0]])
             level = precise.values([poly], between)[:, 0] <= heights[rest]
-            rest = rest[~(_is_same(ends[rest[0]], ends[rest]) | level & whole.test.hold(between))]
+            rest = rest[
+                ~(
+                    _is_same(ends[rest[0]], ends[rest])
+                    | level & whole.test.hold(between / whole.units)
+                )
+            ]
     minima = minima[np.argsort(precise.values([poly], minima)[:, 0])]
-    return Survey(minima, np.vstack([seen, ends]))
+    others = np.vstack([seen, ends])
+    points = np.vstack([minima, others[np.argsort(np.abs(others - hints[0]).max(axis=1))]])
+    return Survey(minima, points, precise.values([poly], points)[:, 0])
 
 
 def _is_near(points: Array) -> Mask:
@@ -101,22 +115,34 @@ def _polished(poly: Poly, conditions: Sequence[Condition], point: Array) -> Arra
         if not len(start):
             return None
         (step,), (rested,) = near.descend(start)
-        point = point + step
-        if rested and np.abs(step).max() <= 1e-7 * np.abs(point).max() + _SHORTEST:
+        point = point + step * near.units
+        if rested and np.abs(step).max() <= 1e-7 * np.abs(point / near.units).max() + _SHORTEST:
             break
     return point if _is_near(point) else None
 
 
 class _Landscape:
-    """A polynomial less its value at `origin`, and a set, in floats and relative to that point."""
+    """A polynomial less its value at `origin`, and a set, in floats.
+
+    The coordinates start at that point, with `units` in which the axes are alike.
+    """
 
     def __init__(self, poly: Poly, conditions: Sequence[Condition], origin: Array) -> None:
-        dimension, poly = len(origin), precise.shifted(poly, origin)
-        moved = [replace(c, poly=precise.shifted(c.poly, origin)) for c in conditions]
-        self.test = FloatConditions(moved, dimension)
+        dimension = len(origin)
+        around = [precise.shifted(p, origin) for p in (poly, *(c.poly for c in conditions))]
+        curved = ({k: c for k, c in p.terms() if sum(k) > 1} for p in around)
+        logs = log_radii(map(ring(dimension).from_dict, curved), dimension)
+        self.units = 2.0 ** np.clip(np.round((logs - logs.mean()) / np.log(2)), -60, 60)
+        frame = Frame.from_floats(origin, np.diag(self.units))
+        poly = frame.localize(poly)
+        self.test = localized(conditions, frame)
         self._height = FloatMap([poly - poly[(0,) * dimension]], dimension)
         self._slope = FloatMap([poly.derivative(k) for k in range(dimension)], dimension)
-        self._origin, self._constrained = origin, bool(conditions)
+        normals = [
+            frame.localize(c.poly).derivative(k) for c in conditions for k in range(dimension)
+        ]
+        self._normals = FloatMap(normals, dimension)
+        self._origin, self._constrained = origin / self.units, bool(conditions)
 
     def heights(self, points: Array) -> Array:
         return self._height(points)[:, 0]
@@ -146,19 +172,30 @@ class _Landscape:
     def _steps(self, points: Array, radii: Array) -> Array:
         slope = np.nan_to_num(self._slope(points))[:, :, None]
         curvature = np.nan_to_num(self._slope.jacobian(points))
+        across = np.zeros_like(slope)
         if self._constrained:
-            normals = self.test.values.jacobian(points)
-            lengths = np.linalg.norm(normals, axis=2) + 1e-300
-            edge = 1e-6 * radii[:, None] * lengths + ROUNDING * self.test.values.magnitude(points)
-            blocking = (self.test.values(points) <= edge) & ((normals @ slope)[:, :, 0] > 0)
-            active = np.nan_to_num(
-                normals * ((blocking | self.test.equalities) / lengths)[..., None]
-            )
-            tangent = np.eye(points.shape[1]) - np.linalg.pinv(active, rcond=1e-8) @ active
-            tangent *= np.abs(tangent) > 1e-12
-            slope, curvature = tangent @ slope, tangent @ curvature @ tangent
+            across, slope, curvature = self._along_edges(points, radii, slope, curvature)
         bends, axes = np.linalg.eigh(np.nan_to_num(curvature))
         along = (slope * axes).sum(axis=1)
         damping = np.linalg.norm(along, axis=1) / radii + 1e-300
-        steps = -axes @ (along / np.maximum(np.abs(bends), damping[:, None]))[:, :, None]
+        steps = across - axes @ (along / np.maximum(np.abs(bends), damping[:, None]))[:, :, None]
         return np.asarray(np.nan_to_num(steps[:, :, 0]))
+
+    def _along_edges(
+        self, points: Array, radii: Array, slope: Array, curvature: Array
+    ) -> tuple[Array, Array, Array]:
+        """The step onto the edges in the way, and the slope and Lagrangian's curvature along them."""
+        (count, dimension), values = points.shape, self.test.values
+        normals = values.jacobian(points)
+        lengths = np.linalg.norm(normals, axis=2) + 1e-300
+        edge = 0.5 * radii[:, None] * lengths + ROUNDING * values.magnitude(points)
+        blocking = (values(points) <= edge) & ((normals @ slope)[:, :, 0] > 0)
+        scales = (blocking | self.test.equalities) / lengths
+        active = np.nan_to_num(normals * scales[:, :, None])
+        inverse = np.linalg.pinv(active, rcond=1e-8)
+        tangent = np.eye(dimension) - inverse @ active
+        tangent *= np.abs(tangent).max(axis=(1, 2), keepdims=True) > 1e-6
+        bends = self._normals.jacobian(points).reshape(count, -1, dimension, dimension)
+        curvature = curvature - np.einsum("ij,ijkl->ikl", (slope * inverse).sum(1) * scales, bends)
+        across = -inverse @ np.nan_to_num(values(points) * scales)[:, :, None]
+        return across, tangent @ slope, tangent @ curvature @ tangent

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..arrays import Array
 from ..solver.program import Settings, Status
 from .accuracy import accuracy, has_point
 from .audit import Audit
@@ -15,11 +16,20 @@ from .resampling import Resampled
 _AIM = 1e2
 """A value is precise once its relative error is this many times the gap that the solver aims at."""
 
-_ZERO = 1e-3
+_ZERO = 1e-2
 """A value is zero once it is this much of that gap, relative to the data near the minimum."""
+
+_FAINTEST = 1e-4
+"""Those data count as at least this much of the rest. A flat minimum would be chased for ever."""
 
 _IN_SCALE = (1e-2, 1e3)
 """If the value is within these multiples of its unit, other units would not help the solver."""
+
+_UNKNOWNS = 10
+"""The relative error allowed in an unknown, as a multiple of the largest residual allowed."""
+
+_ASTRAY = 0.1
+"""A failed solve with a residual or gap above this says nothing of where the solution lies."""
 
 _DWARFED = 10
 """New nodes are worth a try if the data are this much larger than the value."""
@@ -41,7 +51,7 @@ class Verdict:
         settings: Settings,
     ) -> None:
         self.resampled, self.solved = resampled, solved
-        self._unit, self._scale, self._settings = unit, scale, settings
+        self._unit, self.scale, self._settings = unit, scale, settings
         self._is_hidden = is_hidden
         found = accuracy(resampled, solved, unit)
         self.value, self.error = found.value, found.error
@@ -50,11 +60,22 @@ class Verdict:
     def tolerance(self) -> float:
         """The error that an optimal value may have. One near zero is measured by the data."""
         size = abs(self.value)
-        return self._settings.loose_gap * (size + min(1, 10 * size + self._scale / 10))
+        return self._settings.loose_gap * (size + min(1, 10 * size + self.scale / 10))
+
+    @property
+    def _margin(self) -> float:
+        """A change in the value that neither its error nor the precision aimed at explains."""
+        gap, size = self._settings.gap, min(1, self.scale)
+        return 3 * self.error + gap * (_AIM * abs(self.value) + _ZERO * _FAINTEST * size)
 
     @property
     def _is_close(self) -> bool:
-        return self.solved.status is Status.OPTIMAL and self.error <= self.tolerance
+        """On new nodes, the solver's own gap is relative to a unit that may be needlessly small."""
+        status, progress = self.solved.status, self.solved.progress
+        if status is Status.FEASIBLE and self.resampled.refits and progress:
+            worst = np.max([progress.residual, progress.dual_residual])
+            status = Status.OPTIMAL if worst <= self._settings.loose_residual else status
+        return status is Status.OPTIMAL and self.error <= self.tolerance
 
     @property
     def is_precise(self) -> bool:
@@ -63,7 +84,8 @@ class Verdict:
     @property
     def needs_other_units(self) -> bool:
         low, high = _IN_SCALE
-        return not (self.is_precise or low * self._unit <= abs(self.value) <= high * self._unit)
+        in_scale = low * self._unit <= abs(self.value) <= high * self._unit
+        return not (self.is_precise or in_scale or self._is_zero(0.0))
 
     @property
     def needs_scout(self) -> bool:
@@ -79,16 +101,22 @@ class Verdict:
 
     @cached_property
     def _audits(self) -> dict[int, Audit]:
-        """One for each cone. A ray on the measures' side leaves the polynomials to their data."""
-        audits, status = {}, self.solved.status
-        for place, piece in enumerate(self.resampled.original.pieces):
-            if isinstance(piece, Member | Moments):
-                blind = Status.INFEASIBLE if isinstance(piece, Member) else Status.UNBOUNDED
-                seen = self.solved if has_point(self.solved) and status is not blind else None
-                audits[place] = Audit(
-                    self.resampled, place, seen, 10 * self._settings.loose_residual
-                )
-        return audits
+        """One for each cone, by its place among the pieces."""
+        tolerance = _UNKNOWNS * self._settings.loose_residual
+        return {
+            place: Audit(self.resampled, place, self._telling(piece), tolerance)
+            for place, piece in enumerate(self.resampled.original.pieces)
+            if isinstance(piece, Member | Moments)
+        }
+
+    def _telling(self, piece: Member | Moments) -> Outcome | None:
+        """The outcome, if it says anything of the piece's polynomial. A ray has only one side."""
+        status, progress = self.solved.status, self.solved.progress
+        blind = Status.INFEASIBLE if isinstance(piece, Member) else Status.UNBOUNDED
+        if status is blind or progress is None or not has_point(self.solved):
+            return None
+        astray = max(progress.residual, progress.dual_residual, progress.gap) > _ASTRAY
+        return None if status is Status.FAILED and astray else self.solved
 
     @cached_property
     def _tested(self) -> list[Audit]:
@@ -116,24 +144,27 @@ class Verdict:
         if status is Status.OPTIMAL and not self._is_close:
             words = f"the value may be off by {self.error:.1e}, as it is far smaller than the data"
             return Status.FEASIBLE, words
-        return status, self.solved.doubt
+        return Status.OPTIMAL if self._is_close else status, self.solved.doubt
+
+    def _is_zero(self, detail: float) -> bool:
+        """Whether the value is zero, as closely as data of size `detail` call for."""
+        size = min(1, self.scale) * _ZERO * self._settings.gap
+        detail *= _ZERO * self._settings.gap
+        small = self.error <= np.clip(detail, _FAINTEST * size, size)
+        return bool(self._is_close and small and abs(self.value) <= 100 * self.error)
 
     def _is_settled(self) -> bool:
-        """Whether the value is as good as it needs to be: precise, or zero to the last detail."""
-        if self.is_precise or not self._is_close:
+        """Whether the value is as good as it needs to be. The cheaper tests come first."""
+        if self.is_precise or not self._is_zero(np.inf):
             return self.is_precise
-        size, zero = min(1, self._scale), _ZERO * self._settings.gap
-        if self.error > zero * size or abs(self.value) > 100 * self.error:
-            return False
-        detail = sum(audit.detail * audit.mass for audit in self._suspects)
-        return self.error <= zero * max(detail, 1e-9 * size)
+        return self._is_zero(sum(audit.detail * audit.mass for audit in self._suspects))
 
     @cached_property
     def _suspects(self) -> list[Audit]:
         """The cones whose nodes may be what keeps the value from being precise."""
 
         def is_suspect(audit: Audit) -> bool:
-            if self.solved.status in RAYS and self.resampled.refits:
+            if self.solved.status in RAYS and (self.resampled.refits or audit.is_solved):
                 return False
             if self.solved.status not in POINTS:
                 return audit.is_open or (audit.source.has_data and audit.is_loose)
@@ -147,25 +178,42 @@ class Verdict:
         refits, suspects = {}, [] if self._is_settled() else self._suspects
         resolution = abs(self.value) + self.error if self.error < np.inf else 0.0
         for place, audit in self._audits.items():
-            point, blurred = None, False
+            point, needed = None, audit in suspects
             if audit in self._tested:
-                point, blurred = audit.counterexample, audit.is_blurred
-                if point is None and self.error > 0:
-                    point = audit.stray(self.tolerance / 10)
-            if audit.can_refit and (point is not None or blurred or audit in suspects):
+                point = self._negative_point(audit)
+                needed |= point is not None or audit.is_blurred or self._is_slack(audit)
+            if needed and audit.can_refit:
                 refits[place] = audit.refit(resolution, point)
         return {place: refit for place, refit in refits.items() if refit}
 
+    def _negative_point(self, audit: Audit) -> Array | None:
+        """A counterexample, or else a point at which errors may have decided the value."""
+        if audit.counterexample is not None or not self.error:
+            return audit.counterexample
+        return audit.stray(self._margin)
+
+    def _is_slack(self, audit: Audit) -> bool:
+        """Whether no point of the set bears the measure out. The relaxation may just be weak."""
+        return self.error > 0 and audit.source.has_data and audit.least * audit.mass > self._margin
+
     def _differs_from(self, other: "Verdict") -> bool:
-        return abs(self.value - other.value) > self.error + other.error + self.tolerance
+        return abs(self.value - other.value) > self._margin + other._margin
 
     def supersedes(self, earlier: "Verdict") -> bool:
         """Whether this, on nodes chosen to mend `earlier`, is the one to report."""
         order = [Status.FAILED, *RAYS, Status.FEASIBLE, Status.OPTIMAL]
         mine, theirs = (order.index(verdict.judgement[0]) for verdict in (self, earlier))
-        if self._differs_from(earlier):
-            return earlier.judgement[0] is Status.OPTIMAL or mine >= theirs
-        return mine > theirs or (mine == theirs and self.error <= earlier.error)
+        if not self._differs_from(earlier):
+            return mine > theirs or (mine == theirs and self.error <= earlier.error)
+        if earlier.judgement[0] is not Status.OPTIMAL or (
+            mine < theirs and abs(self.value - earlier.value) <= earlier.tolerance
+        ):
+            return mine >= theirs
+        if any(earlier._negative_point(audit) is not None for audit in earlier._tested):
+            return True
+        # The earlier certificates stand, so only better ones can show that it was not optimal.
+        better = (self.value > earlier.value) == bool(self.resampled.original.measures)
+        return better and all(audit.counterexample is None for audit in self._tested)
 
     def adds_nothing_to(self, earlier: "Verdict") -> bool:
         """Whether this only repeats `earlier`, so that yet other nodes would too."""
