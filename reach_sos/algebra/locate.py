@@ -76,7 +76,8 @@ def locate(conditions: Sequence[Condition], dimension: int) -> Extent | None:
     if frame := _suggested([c.poly for c in conditions if degree_of(c.poly) > 1], dimension):
         local = [Condition(frame.localize(c.poly), c.relation) for c in conditions]
         if found := _explored(local, dimension):
-            return Extent(*frame.to_world(np.array([found.lower, found.upper])), found.bounded)
+            lower, upper = frame.to_world(np.array([found.lower, found.upper]))
+            return Extent(lower, upper, found.bounded)
     return _explored(conditions, dimension)
 
 
@@ -94,7 +95,7 @@ def middle(poly: Poly, start: Sequence[Rational]) -> list[Rational]:
 
 
 def log_radii(polys: Iterable[Poly], dimension: int) -> Array:
-    """The logarithms of units for the variables, in which each polynomial's terms are most alike."""
+    """Logarithms of units for the variables, in which each polynomial's terms are most alike."""
     rows, logs = [np.zeros((0, dimension))], [np.zeros(0)]
     for poly in filter(len, polys):
         powers = np.array(poly.monoms(), dtype=float)

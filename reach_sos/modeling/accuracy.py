@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .conic import POINTS, Member, Moments, Outcome
+from .conic import POINTS, Linear, Member, Model, Moments, Outcome
 from .resampling import Resampled
 
 _ROUNDING = 5e-16
@@ -56,8 +56,31 @@ def accuracy(resampled: Resampled, outcome: Outcome, unit: float) -> Accuracy:
         solved = resampled.model.pieces[place]
         if isinstance(solved, Member | Moments):
             polynomial, weights = at_nodes(resampled, place, outcome)
-            bought += abs(weights @ solved.cone.residual(polynomial, answer.factors))
+            bought += abs(float(weights @ solved.cone.residual(polynomial, answer.factors)))
         if not isinstance(piece, Moments):
             rows = solved.rows if isinstance(solved, Member) else piece.rows
-            error += _ROUNDING * np.abs(answer.dual) @ rows.magnitude(values)
+            error += _ROUNDING * float(np.abs(answer.dual) @ rows.magnitude(values))
     return Accuracy(value, float(max(error, bought)))
+
+
+def is_unmet(model: Model, outcome: Outcome, tolerance: float) -> bool:
+    """Whether a linear row may fail by more than `tolerance`, relative to its own constant.
+
+    Without an objective, no dual puts a price on that. A measure that is slightly negative counts
+    by how much it can move the row.
+    """
+    defects = {
+        p.variable: max(0, -p.cone.least_eigenvalue(p.cone.lifted(outcome.values[p.variable])))
+        for p in model.pieces
+        if isinstance(p, Moments)
+    }
+    for piece in model.pieces:
+        if isinstance(piece, Linear):
+            rows, values = piece.rows, piece.rows.at(outcome.values)
+            errors = np.abs(values) if piece.equality else -values
+            errors = errors + rows.magnitude({v: np.full(v.dim, d) for v, d in defects.items()})
+            errors = errors - 100 * _ROUNDING * rows.magnitude(outcome.values)
+            size = np.abs(rows.constant).max(initial=0)
+            if size and errors.max() > tolerance * size:
+                return True
+    return False

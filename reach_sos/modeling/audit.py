@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..algebra.exact import Poly
-from ..arrays import Array
+from ..arrays import Array, Mask
 from . import precise
 from .accuracy import at_nodes
 from .conic import RAYS, Member, Moments, Outcome
@@ -18,12 +18,16 @@ from .refit import MOST_NODES, Refit
 from .resampling import Resampled
 from .sources import Formula
 from .troughs import Survey, is_inside, survey
+from .wells import nodes_round, spans_of
 
 _MODERATE = 1e2
 """With values up to this size, the solver's residuals are small in the user's units too."""
 
 _RETREATS = (1, 1e2, 1e4, 1e8)
 """Multiples of the depth wanted, in case floats can't place nodes for so narrow a trough."""
+
+_CRAMPED = 1e2
+"""Features this many times as far out as the nodes are lost in the residuals."""
 
 _BEYOND = 1.5
 """From this multiple of the nodes' reach on, a residual at the nodes says little."""
@@ -48,12 +52,12 @@ class Audit:
         self._is_ray = outcome is not None and outcome.status in RAYS
         self._values = outcome.values if outcome else {}
         if not self.is_member:
+            self._cost = resampled.reduced_cost(place, ())
             self._row = resampled.reduced_cost(place, outcome.answers if outcome else ())
-            if self._is_ray:
-                self._row = self._row - resampled.reduced_cost(place, ())
+            self._row = self._row - self._is_ray * self._cost
         nodes = self._sampling.nodes
         self.mass, self._residual, self.height = 0.0, 0.0, np.inf
-        self._middle = (self._sampling.lower + self._sampling.upper) / 2
+        self._middle = self._sampling.reach.mean(axis=0)
         if outcome:
             values, weights = at_nodes(resampled, place, outcome)
             residual = self._sampling.cone.residual(values, outcome.answers[place].factors)
@@ -82,9 +86,26 @@ class Audit:
     @cached_property
     def _poly(self) -> Poly:
         if isinstance(self.source, Formula):
-            whole = self.source.polynomial(self._values)
-            return whole - self.source.polynomial({}) if self._is_ray else whole
+            return self.source.polynomial(self._values) - int(self._is_ray) * self._known
         return self.source.polynomial(self._row)
+
+    @cached_property
+    def _known(self) -> Poly:
+        """The part without unknowns."""
+        if isinstance(self.source, Formula):
+            return self.source.polynomial({})
+        return self.source.polynomial(self._cost)
+
+    @cached_property
+    def _spans(self) -> Array:
+        """How far from the lowest point the known part has features."""
+        return spans_of(self._known, np.vstack([self._survey.minima, self._middle])[0])
+
+    @property
+    def is_cramped(self) -> bool:
+        """Whether the first nodes on an unbounded set stop far short of those features."""
+        first = self.is_open and self._sampling is self._first and self.source.has_data
+        return first and bool(self._spans.max() > _CRAMPED)
 
     @cached_property
     def _survey(self) -> Survey:
@@ -101,7 +122,7 @@ class Audit:
         return np.hstack(columns), np.concatenate(unknowns)
 
     def _allowance(self, points: Array) -> Array:
-        """How far errors in the unknowns, of the size that the tolerance allows, move the values."""
+        """How far the errors that the tolerance allows in the unknowns move the values."""
         columns, unknowns = self._terms(points)
         usual = np.abs(self._terms(self._sampling.nodes.points)[0]).max(axis=0)
         growth = (np.abs(columns) / (usual + 1e-300)).max(axis=1, initial=1)
@@ -137,11 +158,18 @@ class Audit:
         Among the nodes and without data, that is only the residual, which is already counted.
         """
         points, depths = self._negatives
-        lower, upper = self._sampling.lower, self._sampling.upper
-        beyond = (np.abs(2 * points - lower - upper) > _BEYOND * (upper - lower)).any(axis=1)
-        return self._first_in_set(
-            points[(beyond | self.source.has_data) & (depths * self.mass > error)]
-        )
+        counted = self._is_beyond(points) | self.source.has_data
+        return self._first_in_set(points[counted & (depths * self.mass > error)])
+
+    def unseen(self, error: float) -> Array | None:
+        """A stray point that is the bottom of a trough beyond the first nodes."""
+        minima = self._survey.minima if self._sampling is self._first else self._survey.minima[:0]
+        gains = -self._survey.values[: len(minima)] * self.mass
+        return self._first_in_set(minima[self._is_beyond(minima) & (gains > error)])
+
+    def _is_beyond(self, points: Array) -> Mask:
+        lower, upper = self._sampling.reach
+        return np.asarray((np.abs(2 * points - lower - upper) > _BEYOND * (upper - lower)).any(1))
 
     @property
     def least(self) -> float:
@@ -176,10 +204,12 @@ class Audit:
         whose = (
             "a membership's polynomial" if self.is_member else "the dual polynomial of a measure"
         )
-        return f"{whose} is {value:.3g} at {', '.join(f'{x} = {c:.6g}' for x, c in place)}"
+        return (
+            f"{whose} is {value:.3g} at {', '.join(f'{x} = {c:.6g}' for x, c in place)}, in its set"
+        )
 
     def refit(self, resolution: float, extra: Array | None) -> Refit | None:
-        """Nodes for the troughs and an `extra` point, good for errors of `resolution` in the cost."""
+        """Nodes for the troughs and an `extra` point, which resolve a cost of `resolution`."""
         anchors = self._survey.points[: max(1, len(self._survey.minima))]
         if extra is not None:
             anchors = np.vstack([anchors, extra])
@@ -192,5 +222,6 @@ class Audit:
         depth = max(depth, np.abs(precise.values([self._poly], deepest)).max())
         for coarser in _RETREATS:
             with suppress(np.linalg.LinAlgError, OverflowError):
-                return Refit(self._first, self._poly, anchors, coarser * depth)
+                found = nodes_round(self._first, self._poly, anchors, coarser * depth, self._spans)
+                return Refit(self._first, *found)
         return None

@@ -1,22 +1,16 @@
 """A quadratic module sampled anew, once a first solve has shown where accuracy is needed.
 
-The solver leaves residuals of one size at all nodes. With each node weighted by the inverse of the
-polynomial's value there, they are small beside that value everywhere: in a trough of depth 1 as
-on a slope of height 1e12. Such weights leave floats no room, so the bases are found exactly.
+The nodes' weights span more digits than floats have, so the bases are found exactly.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ..algebra.basis import exponents
-from ..algebra.conditions import FloatConditions
 from ..algebra.exact import Poly, compose, degree_of, rational, ring, to_sympy
-from ..algebra.floats import FloatMap
 from ..algebra.frame import Frame
-from ..algebra.locate import project
-from ..algebra.nodes import Nodes, most_independent
+from ..algebra.nodes import Nodes
 from ..algebra.sets import SemialgebraicSet
 from ..arrays import Array
 from ..solver import program
@@ -25,41 +19,16 @@ from .conic import Cone
 from .focus import reframed
 from .polynomial import Polynomial, Term
 from .sampling import Multiplier, SampledModule
-from .symbolic import monomial_values
 
 MOST_NODES = 500
 """Exact arithmetic on more nodes than this would take far longer than the solve."""
 
-_CANDIDATES_PER_NODE = 12
-_OFF_THE_SET = 1e2
-"""How much less a point outside the set weighs. Only a thin set needs such points."""
-
-_MARGIN = 3.0
-"""On an unbounded set, the nodes reach this many times as far as the troughs are spread."""
-
 
 class Refit:
-    """The cone of `first` on other nodes, which are in the same local coordinates.
+    """The cone of `first` on other `nodes`. They cover the box `reach`, in its coordinates."""
 
-    Args:
-        first: The module as it was first sampled.
-        poly: The member that the last solve found, in local coordinates.
-        anchors: The points to resolve, the most important first.
-        depth: The size of the values to resolve there.
-    """
-
-    def __init__(
-        self,
-        first: SampledModule,
-        poly: Poly,
-        anchors: Array,
-        depth: float,
-    ) -> None:
-        self.module, self.region, self._center = first.module, first.region, anchors[0]
-        wells = [_Well(first, poly, anchor, depth) for anchor in anchors]
-        self.lower, self.upper = _reach(self.region, wells)
-        points, sizes = _candidates(first, wells, self.lower, self.upper)
-        self.nodes = _chosen(first, points, depth / (depth + sizes), self._center)
+    def __init__(self, first: SampledModule, nodes: Nodes, reach: Array) -> None:
+        self.module, self.region, self.nodes, self.reach = first.module, first.region, nodes, reach
         self._equalities = [h for h in self.region._equalities if not h.is_zero()]
         self._roots = [self._root_basis(g, first.kept) for g in self.module._generators]
         multipliers = [multiplier for multiplier, _ in self._roots]
@@ -71,8 +40,8 @@ class Refit:
         if self.region._shape:
             return self.region
         frame = self.region._frame
-        middle = frame.to_world((self.lower + self.upper)[None] / 2)[0]
-        matrix = frame.float_matrix * (self.upper - self.lower) / 2
+        middle = frame.to_world(self.reach.mean(axis=0, keepdims=True))[0]
+        matrix = frame.float_matrix * np.ptp(self.reach, axis=0) / 2
         return reframed(self.region, Frame.from_floats(middle, matrix))
 
     def _monomials(self, degree: int) -> list[Poly]:
@@ -100,7 +69,7 @@ class Refit:
         values = precise.values([self.region._frame.localize(generator)], points)[:, 0]
         # Where the generator vanishes, its multiples do. Any weight serves there but zero.
         scales = self.nodes.weights * np.abs(values)
-        scales = np.where(scales > 0, scales, 1e-9 * scales[scales > 0].min())
+        scales = np.where(scales > 0, scales, 1e-9 * scales[scales > 0].min(initial=1))
         basis = precise.Orthonormal(polys, points, np.sqrt(scales))
 
         def root(coordinates: Array) -> Poly:
@@ -144,89 +113,6 @@ class Refit:
 
     def _public(self, name: str, local: Poly) -> Polynomial:
         frame, variables = self.region._frame, self.region.variables
-        origin = map(rational, frame.to_world(self._center[None])[0])
+        origin = map(rational, frame.to_world(self.nodes.points)[self.nodes.weights.argmax()])
         term = Term(to_sympy(compose(local, frame.inward), variables))
         return Polynomial(name, [term], dict(zip(variables, origin, strict=True)))
-
-
-class _Well:
-    """A polynomial and its set, seen from an anchor."""
-
-    def __init__(self, first: SampledModule, poly: Poly, anchor: Array, depth: float) -> None:
-        around, dimension = precise.shifted(poly, anchor), len(anchor)
-        moved = [replace(c, poly=precise.shifted(c.poly, anchor)) for c in first.conditions]
-        self.anchor, self.height = anchor, FloatMap([around], dimension)
-        self.test = FloatConditions(moved, dimension)
-        # Along each axis: how far the values stay under the depth.
-        self.widths = np.ones(dimension)
-        for axis in range(dimension):
-            terms = {
-                int(k[axis]): abs(float(c)) for k, c in around.terms() if sum(k) == k[axis] > 0
-            }
-            self.widths[axis] = min(((depth / c) ** (1 / k) for k, c in terms.items()), default=1)
-
-    def cloud(self, lower: Array, upper: Array, count: int, rng: np.random.Generator) -> Array:
-        """Offsets at every distance from the well's width to the far side of a box."""
-        far = np.maximum(upper - self.anchor, self.anchor - lower)
-        near = np.clip(self.widths, 1e-10 * np.abs(self.anchor), far) / 3
-        shares = rng.random((count, 1))
-        offsets = near * (far / near) ** shares * rng.standard_normal((count, len(far)))
-        offsets = offsets[
-            ((self.anchor + offsets >= lower) & (self.anchor + offsets <= upper)).all(1)
-        ]
-        outside = offsets[~self.test.hold(offsets)]
-        starts = np.vstack([np.zeros((1, len(far))), outside[::2]])
-        return np.vstack([offsets, project(self.test, starts, steps=30)])
-
-
-def _reach(region: SemialgebraicSet, wells: Sequence[_Well]) -> tuple[Array, Array]:
-    """The box, in local coordinates, that the nodes cover."""
-    anchors, cube = np.array([well.anchor for well in wells]), np.ones(region.dimension)
-    if region._shape:
-        return -cube, cube
-    if region._bounded:
-        return np.minimum(-cube, anchors.min(axis=0)), np.maximum(cube, anchors.max(axis=0))
-    margin = _MARGIN * (np.ptp(anchors, axis=0) + np.max([w.widths for w in wells], axis=0))
-    return anchors.min(axis=0) - margin, anchors.max(axis=0) + margin
-
-
-def _candidates(
-    first: SampledModule, wells: Sequence[_Well], lower: Array, upper: Array
-) -> tuple[Array, Array]:
-    """Points round each well and all over the box, and the polynomial's size at each."""
-    rng = np.random.default_rng(0)
-    count = _CANDIDATES_PER_NODE * len(first.nodes.points) + 100
-    spread = (
-        lower + upper + (upper - lower) * np.cos(np.pi * rng.random((count // 3, len(lower))))
-    ) / 2
-    clouds = [well.anchor + well.cloud(lower, upper, count // len(wells), rng) for well in wells]
-    points = np.vstack([spread, *clouds])
-    nearest = np.argmin([np.abs(points - well.anchor).max(axis=1) for well in wells], axis=0)
-    sizes = np.empty(len(points))
-    for number, well in enumerate(wells):
-        offsets = points[nearest == number] - well.anchor
-        terms = well.height.magnitude(offsets)[:, 0]
-        inside = well.test.hold(offsets, 1e-15 * np.abs(points[nearest == number]))
-        on = np.abs(well.height(offsets)[:, 0]) + 1e-6 * terms
-        sizes[nearest == number] = np.where(inside, on, _OFF_THE_SET * terms)
-    return points, sizes
-
-
-def _chosen(first: SampledModule, points: Array, weights: Array, center: Array) -> Nodes:
-    """The most independent of the weighted candidates."""
-    half = weighted_basis(points - center, weights, first.module.degree // 2)
-    christoffel = 1 / (half**2).sum(axis=1)
-    half *= np.sqrt(christoffel)[:, None]
-    order, rank = most_independent(half)
-    kept = order[: len(first.nodes.points)]
-    if rank < len(first.nodes.points):
-        raise np.linalg.LinAlgError("the candidates do not determine a polynomial")
-    scales = (christoffel * weights)[kept]
-    return Nodes(first.nodes.basis, points[kept], half[kept], scales / scales.max())
-
-
-def weighted_basis(offsets: Array, weights: Array, degree: int) -> Array:
-    table = (
-        monomial_values(offsets, exponents(offsets.shape[1], degree)) * np.sqrt(weights)[:, None]
-    )
-    return np.asarray(np.linalg.qr(table / np.abs(table).max(axis=0))[0])

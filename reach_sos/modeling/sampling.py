@@ -52,7 +52,7 @@ class SampledModule:
         self, module: QuadraticModule, sizes: Sizes | None, support: set[Powers] | None = None
     ) -> None:
         self.module, self.region, self.home = module, module.region, module.region
-        self.lower, self.upper = np.outer([-1, 1], np.ones(self.region.dimension))
+        self.reach = np.outer([-1, 1], np.ones(self.region.dimension))
         self.kept: list[Powers] | None = None
         self.nodes = nodes_on(self.region, module.degree, sizes)
         self._equalities = [h for h in self.region._equalities if not h.is_zero()]

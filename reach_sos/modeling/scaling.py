@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from .affine import Affine, Variable
-from .conic import Answer, Linear, Model, Moments, Outcome, Piece
+from .conic import Answer, Linear, Model, Moments, Outcome
 
 _SMALL, _LARGE, _LARGE_COST = 1e-3, 1e2, 1e4
 """Data within these sizes suit the solver as they are."""
@@ -24,7 +24,7 @@ _SAY_OF_DATA = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """Each variable is origin + unit * its scaled self. Rows and cost are divided by their units."""
+    """Each variable is origin + unit * its scaled self. Rows and cost are divided by theirs."""
 
     variables: Mapping[Variable, Array]
     rows: Sequence[Array]
@@ -47,8 +47,9 @@ class Units:
         """The outcome in the units of `model`. Its residuals and gap stay the scaled ones."""
         answers = []
         for piece, unit, answer in zip(model.pieces, self.rows, outcome.answers, strict=False):
-            moments = isinstance(piece, Moments)
-            size = self.cost / self.variables[piece.variable][0] if moments else unit[0]
+            size = unit[0]
+            if isinstance(piece, Moments):
+                size = self.cost / self.variables[piece.variable][0]
             factors = [factor * np.sqrt(size) for factor in answer.factors]
             answers.append(Answer(answer.dual * self.cost / unit, factors))
         values = {

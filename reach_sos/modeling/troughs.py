@@ -148,7 +148,7 @@ class _Landscape:
         return self._height(points)[:, 0]
 
     def descend(self, starts: Array) -> tuple[Array, Mask]:
-        """Newton steps along the active conditions, within trust radii. Also, which came to rest."""
+        """Newton steps along the set's edges, within trust radii. Also, which came to rest."""
         points, heights = starts.copy(), self.heights(starts)
         radii = 0.3 * np.abs(points).max(axis=1) + 0.1
         moving = np.arange(len(points))
@@ -184,7 +184,7 @@ class _Landscape:
     def _along_edges(
         self, points: Array, radii: Array, slope: Array, curvature: Array
     ) -> tuple[Array, Array, Array]:
-        """The step onto the edges in the way, and the slope and Lagrangian's curvature along them."""
+        """The step onto the edges in the way; the slope and Lagrangian's curvature along them."""
         (count, dimension), values = points.shape, self.test.values
         normals = values.jacobian(points)
         lengths = np.linalg.norm(normals, axis=2) + 1e-300

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..solver.program import Settings, Status
-from .accuracy import accuracy, has_point
+from .accuracy import accuracy, has_point, is_unmet
 from .audit import Audit
 from .conic import POINTS, RAYS, Member, Moments, Outcome
 from .refit import Refit
@@ -28,9 +28,6 @@ _IN_SCALE = (1e-2, 1e3)
 _UNKNOWNS = 10
 """The relative error allowed in an unknown, as a multiple of the largest residual allowed."""
 
-_ASTRAY = 0.1
-"""A failed solve with a residual or gap above this says nothing of where the solution lies."""
-
 _DWARFED = 10
 """New nodes are worth a try if the data are this much larger than the value."""
 
@@ -38,7 +35,7 @@ _DWARFED = 10
 class Verdict:
     """`solved` is the outcome of `resampled.model`, which the solver saw with its cost in `unit`s.
 
-    `scale` is the size that the data suggest for the cost, and `is_hidden` is as in `Dependence`.
+    `scale` is the size that the data suggest for the cost, and `is_hidden` is as in `Untangled`.
     """
 
     def __init__(
@@ -55,6 +52,7 @@ class Verdict:
         self._is_hidden = is_hidden
         found = accuracy(resampled, solved, unit)
         self.value, self.error = found.value, found.error
+        self._unmet = not self.error and is_unmet(resampled.model, solved, settings.loose_gap)
 
     @property
     def tolerance(self) -> float:
@@ -75,7 +73,7 @@ class Verdict:
         if status is Status.FEASIBLE and self.resampled.refits and progress:
             worst = np.max([progress.residual, progress.dual_residual])
             status = Status.OPTIMAL if worst <= self._settings.loose_residual else status
-        return status is Status.OPTIMAL and self.error <= self.tolerance
+        return status is Status.OPTIMAL and self.error <= self.tolerance and not self._unmet
 
     @property
     def is_precise(self) -> bool:
@@ -111,12 +109,8 @@ class Verdict:
 
     def _telling(self, piece: Member | Moments) -> Outcome | None:
         """The outcome, if it says anything of the piece's polynomial. A ray has only one side."""
-        status, progress = self.solved.status, self.solved.progress
         blind = Status.INFEASIBLE if isinstance(piece, Member) else Status.UNBOUNDED
-        if status is blind or progress is None or not has_point(self.solved):
-            return None
-        astray = max(progress.residual, progress.dual_residual, progress.gap) > _ASTRAY
-        return None if status is Status.FAILED and astray else self.solved
+        return self.solved if has_point(self.solved) and self.solved.status is not blind else None
 
     @cached_property
     def _tested(self) -> list[Audit]:
@@ -131,20 +125,25 @@ class Verdict:
     def judgement(self) -> tuple[Status, str]:
         """The status, and why it is lower than the solver's."""
         status = self.solved.status
+        at_best = Status.FEASIBLE if status in POINTS else Status.FAILED
         for audit in sorted(self._tested, key=lambda audit: not audit.is_member):
             if (point := audit.counterexample) is not None:
-                holds = status in POINTS and not audit.is_member
-                words = f"{audit.describe(point)}, where it should not be negative"
-                return Status.FEASIBLE if holds else Status.FAILED, words
-        if self._is_hidden and self.error > 0 and status is not Status.FAILED:
-            words = "some unknowns cancel to within rounding on the set, so their effect is lost"
-            return Status.FEASIBLE if status in POINTS else Status.FAILED, words
-        if status in POINTS and not self.error and any(a.is_blurred for a in self._tested):
+                return Status.FAILED if audit.is_member else at_best, audit.describe(point)
+        if self._unmet:
+            return Status.FAILED, "a linear constraint is lost in the residuals of far larger data"
+        # A close value vouches for the certificates, unless there is no objective.
+        vouched = status not in POINTS or (self._is_close and self.error > 0)
+        if not vouched and any(audit.is_blurred for audit in self._tested):
             return Status.FAILED, "a polynomial's values vary too widely for a certificate to match"
-        if status is Status.OPTIMAL and not self._is_close:
-            words = f"the value may be off by {self.error:.1e}, as it is far smaller than the data"
-            return Status.FEASIBLE, words
-        return Status.OPTIMAL if self._is_close else status, self.solved.doubt
+        if self._is_hidden and self.error > 0:
+            return at_best, "some unknowns cancel to within rounding, so their effect is lost"
+        if not self._is_close:
+            words = f"the value may be off by {self.error:.1e}, as larger terms cancel in it"
+            return (at_best, words) if status is Status.OPTIMAL else (status, self.solved.doubt)
+        for audit in self._tested if self.error else ():
+            if (point := audit.unseen(self.tolerance)) is not None:
+                return at_best, audit.describe(point)
+        return Status.OPTIMAL, ""
 
     def _is_zero(self, detail: float) -> bool:
         """Whether the value is zero, as closely as data of size `detail` call for."""
@@ -168,7 +167,7 @@ class Verdict:
                 return False
             if self.solved.status not in POINTS:
                 return audit.is_open or (audit.source.has_data and audit.is_loose)
-            dwarfed = audit.height * audit.mass > _DWARFED * abs(self.value)
+            dwarfed = self._unmet or audit.height * audit.mass > _DWARFED * abs(self.value)
             return audit.is_open or (audit.source.has_data and dwarfed)
 
         return [audit for audit in self._audits.values() if audit.can_refit and is_suspect(audit)]
@@ -181,7 +180,8 @@ class Verdict:
             point, needed = None, audit in suspects
             if audit in self._tested:
                 point = self._negative_point(audit)
-                needed |= point is not None or audit.is_blurred or self._is_slack(audit)
+                needed |= point is not None or audit.is_blurred or audit.is_cramped
+                needed |= self._is_slack(audit)
             if needed and audit.can_refit:
                 refits[place] = audit.refit(resolution, point)
         return {place: refit for place, refit in refits.items() if refit}
@@ -203,6 +203,8 @@ class Verdict:
         """Whether this, on nodes chosen to mend `earlier`, is the one to report."""
         order = [Status.FAILED, *RAYS, Status.FEASIBLE, Status.OPTIMAL]
         mine, theirs = (order.index(verdict.judgement[0]) for verdict in (self, earlier))
+        if self.judgement[0] in RAYS and any(audit.is_cramped for audit in earlier._tested):
+            return True
         if not self._differs_from(earlier):
             return mine > theirs or (mine == theirs and self.error <= earlier.error)
         if earlier.judgement[0] is not Status.OPTIMAL or (
