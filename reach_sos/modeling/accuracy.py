@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .conic import POINTS, Linear, Member, Model, Moments, Outcome
+from .conic import POINTS, Linear, Member, Moments, Outcome
 from .resampling import Resampled
 
 _ROUNDING = 5e-16
+
+_STEEP = 1e3
+"""A row confines a measure if, for its constant, its terms are this much larger than another's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +50,7 @@ def accuracy(resampled: Resampled, outcome: Outcome, unit: float) -> Accuracy:
     values = resampled.values(outcome)
     value, error = progress.objective, unit * progress.gap * (1 + abs(progress.objective))
     if original.cost is not None:
-        if not any(original.cost.dense(v).any() for v in original.cost.linear):
+        if not original.has_objective:
             return Accuracy(float(original.cost.constant[0]), 0.0)
         value = float(original.cost.at(values)[0])
         error += _ROUNDING * original.cost.magnitude(values)[0]
@@ -63,12 +66,15 @@ def accuracy(resampled: Resampled, outcome: Outcome, unit: float) -> Accuracy:
     return Accuracy(value, float(max(error, bought)))
 
 
-def is_unmet(model: Model, outcome: Outcome, tolerance: float) -> bool:
+def is_unmet(resampled: Resampled, outcome: Outcome, tolerance: float) -> bool:
     """Whether a linear row may fail by more than `tolerance`, relative to its own constant.
 
-    Without an objective, no dual puts a price on that. A measure that is slightly negative counts
-    by how much it can move the row.
+    Its dual need not put a price on that. A measure that is slightly negative counts by how much
+    it can move the row.
     """
+    model, cones = resampled.model, resampled.original.pieces
+    if not any(isinstance(p, Member | Moments) and p.source and p.source.has_data for p in cones):
+        return False
     defects = {
         p.variable: max(0, -p.cone.least_eigenvalue(p.cone.lifted(outcome.values[p.variable])))
         for p in model.pieces
@@ -84,3 +90,24 @@ def is_unmet(model: Model, outcome: Outcome, tolerance: float) -> bool:
             if size and errors.max() > tolerance * size:
                 return True
     return False
+
+
+def steepest_row(resampled: Resampled, place: int) -> Array | None:
+    """The row that confines the measure at `place` most narrowly, if any does.
+
+    It is scaled so that the measure's mean of its polynomial is about 1.
+    """
+    old, new = resampled.original.pieces[place], resampled.model.pieces[place]
+    assert isinstance(old, Moments) and isinstance(new, Moments)
+    rows, slopes = [], []
+    for given, sampled in zip(resampled.original.pieces, resampled.model.pieces, strict=False):
+        if isinstance(given, Linear) and isinstance(sampled, Linear):
+            sizes = np.abs(sampled.rows.dense(new.variable)).max(axis=1)
+            constants = given.rows.constant
+            used = (sizes > 0) & (constants != 0)
+            rows += list(-given.rows.dense(old.variable)[used] / constants[used, None])
+            slopes += list(sizes[used] / np.abs(constants[used]))
+    if not rows or max(slopes) < _STEEP * min(slopes):
+        return None
+    # The flattest row tells the mass.
+    return np.asarray(rows[np.argmax(slopes)] / min(slopes))

@@ -29,6 +29,9 @@ _RETREATS = (1, 1e2, 1e4, 1e8)
 _CRAMPED = 1e2
 """Features this many times as far out as the nodes are lost in the residuals."""
 
+_FLAT = 1e-9
+"""A trough this shallow, relatively, may come from the rounding of the user's coefficients."""
+
 _BEYOND = 1.5
 """From this multiple of the nodes' reach on, a residual at the nodes says little."""
 
@@ -36,12 +39,17 @@ _BEYOND = 1.5
 class Audit:
     """The piece at `place`, as solved in `outcome`. Without one, its unknowns are zero.
 
-    Of a ray, only the part with the unknowns counts.
-    `tolerance` is how negative the polynomial may be, relative to its terms with unknowns.
+    Of a ray, only the part with the unknowns counts. For a measure, `row` replaces the dual's
+    polynomial by the one that it integrates.     `tolerance` is how negative the polynomial may be, relative to its terms with unknowns.
     """
 
     def __init__(
-        self, resampled: Resampled, place: int, outcome: Outcome | None, tolerance: float
+        self,
+        resampled: Resampled,
+        place: int,
+        outcome: Outcome | None,
+        tolerance: float,
+        row: Array | None = None,
     ) -> None:
         piece = resampled.original.pieces[place]
         assert isinstance(piece, Member | Moments) and piece.source is not None
@@ -50,11 +58,12 @@ class Audit:
         self.is_member, self.is_solved = isinstance(piece, Member), outcome is not None
         self.is_open = self._first.is_open
         self._is_ray = outcome is not None and outcome.status in RAYS
+        self._has_objective = resampled.original.has_objective
         self._values = outcome.values if outcome else {}
         if not self.is_member:
             self._cost = resampled.reduced_cost(place, ())
             self._row = resampled.reduced_cost(place, outcome.answers if outcome else ())
-            self._row = self._row - self._is_ray * self._cost
+            self._row = self._row - self._is_ray * self._cost if row is None else row
         nodes = self._sampling.nodes
         self.mass, self._residual, self.height = 0.0, 0.0, np.inf
         self._middle = self._sampling.reach.mean(axis=0)
@@ -126,8 +135,21 @@ class Audit:
         columns, unknowns = self._terms(points)
         usual = np.abs(self._terms(self._sampling.nodes.points)[0]).max(axis=0)
         growth = (np.abs(columns) / (usual + 1e-300)).max(axis=1, initial=1)
-        floor = self._size if self._is_ray else min(1, self._size)
-        return np.asarray(self._tolerance * (floor * growth + np.abs(columns) @ np.abs(unknowns)))
+        return np.asarray(
+            self._tolerance * (self._floor * growth + np.abs(columns) @ np.abs(unknowns))
+        )
+
+    @cached_property
+    def _floor(self) -> float:
+        """The size by which a value near zero is measured."""
+        if self._is_ray:
+            return self._size
+        floor = min(1, self._size)
+        # An objective shows what size matters. Without one, only the data can.
+        known = isinstance(self.source, Formula) and self.source.function.known_part() is not None
+        if known and not self._has_objective:
+            return float(np.clip(self.detail, _FLAT * floor, floor))
+        return floor
 
     @cached_property
     def _size(self) -> float:
@@ -217,7 +239,7 @@ class Audit:
             return None
         depth = resolution / self.mass if self.mass and resolution else np.inf
         if self.is_blurred or not depth < self._size:
-            depth = min(depth, max(self.detail, min(1, self._size)))
+            depth = min(depth, max(self.detail, self._floor))
         deepest = anchors[:1] if len(self._survey.minima) else anchors
         depth = max(depth, np.abs(precise.values([self._poly], deepest)).max())
         for coarser in _RETREATS:

@@ -109,6 +109,10 @@ class Model:
     def measures(self) -> frozenset[Variable]:
         return frozenset(piece.variable for piece in self.pieces if isinstance(piece, Moments))
 
+    @cached_property
+    def has_objective(self) -> bool:
+        return self.cost is None or any(self.cost.dense(v).any() for v in self.cost.linear)
+
     def substituted(self, old: Variable, matrix: Any, new: Variable) -> "Model":
         """With `matrix @ new` in place of `old` in the rows and the cost."""
         pieces = [

@@ -11,11 +11,14 @@ from flint import fmpq
 
 from ..algebra.exact import Poly, Rational, degree_of, dyadic
 from ..algebra.frame import Frame
-from ..algebra.locate import middle
+from ..algebra.locate import log_radii, middle
 from ..algebra.sets import SemialgebraicSet
 from ..arrays import Array
 
 _EXTREME = fmpq(10**60)
+
+_SMALL = (-9, -2.5)
+"""The powers of ten at which a small scale gets a frame. A smaller one may be rounding's doing."""
 
 _NEAR = 4
 """The set's own frame serves for a polynomial whose scale is up to this many times its own."""
@@ -31,6 +34,10 @@ def focused(region: SemialgebraicSet, poly: Poly) -> SemialgebraicSet:
         around = _radii(_shifted(poly, moved))
         if 2 * around.max() < radii.max():
             center, radii = moved, around
+    if not region._conditions:
+        logs = log_radii([_shifted(poly, center)], region.dimension) / np.log(10)
+        if ((logs > _SMALL[0]) & (logs < _SMALL[1])).all():
+            return reframed(region, Frame.scaling(center, list(map(dyadic, 10**logs))))
     frame = Frame.scaling(center, [dyadic(radius) for radius in radii])
     own = region._frame
     draws = frame.to_world(np.random.default_rng(0).uniform(-1, 1, (256, region.dimension)))

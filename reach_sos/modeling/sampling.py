@@ -147,6 +147,8 @@ class SampledModule:
         return tuple(terms)
 
     def _interpolants(self, name: str, values: Array, degree: int) -> tuple[Polynomial, ...]:
+        if not values.size:
+            return ()
         basis = self.region._basis(degree)(self.nodes.points)
         columns = linalg.lstsq(basis, values.reshape(len(values), -1))[0].T
         return tuple(Polynomial._on(name, self.region, degree, Affine(c)) for c in columns)

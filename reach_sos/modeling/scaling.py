@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from .affine import Affine, Variable
 from .conic import Answer, Linear, Model, Moments, Outcome
 
@@ -86,22 +86,15 @@ def balanced(model: Model, around: Outcome | None = None) -> Units:
     columns = _equilibrium(table)
     rows = _largest(table.sizes * columns, axis=1)
     columns /= _largest(table.sizes * columns / rows[:, None], axis=0)
+
     held = table.sizes.any(axis=1)
-    size = float(
-        _largest((table.demands / rows)[held], default=_largest((table.offsets / rows)[held]))
-    )
+    size = (table.demands / rows)[held].max(initial=0) or _largest((table.offsets / rows)[held])
     if around and around.answers:
-        weight, share = table.leaned_on(around.answers, rows)
-        size = share / weight if share > 0 else size
-    cost = (
-        1.0
-        if model.cost is None
-        else size * float(_largest(table.cost * columns, default=1 / size))
-    )
-    rows = np.where(
-        held, np.maximum(size * rows, table.offsets), _largest(table.offsets[None], axis=0)
-    )
-    return replace(table.units(rows, size * columns, cost), origin=origin)
+        size = table.leaned_on(around.answers, rows) or size
+    columns *= size
+    rows = table.shared(np.maximum(size * rows * held, table.offsets), held)
+    cost = 1.0 if model.cost is None else float(_largest(table.cost * columns))
+    return replace(table.units(rows, columns, cost), origin=origin)
 
 
 class _Table:
@@ -139,14 +132,19 @@ class _Table:
             )
         return np.hstack(parts)
 
-    def leaned_on(self, answers: Sequence[Answer], rows: Array) -> tuple[float, float]:
-        """The duals' total weight on rows in these units, and on the offsets."""
+    def leaned_on(self, answers: Sequence[Answer], rows: Array) -> float:
+        """The mean size of the offsets, in these units for the rows, as the duals weigh them."""
         pairs = zip(self._model.pieces, answers, strict=True)
         duals = [np.abs(a.dual) for piece, a in pairs if not isinstance(piece, Moments)]
         parts = zip(self.pieces, duals, np.split(rows, self._ends), strict=False)
         totals = [((y * unit).sum(), y @ np.abs(p.rows.at(self._origin))) for p, y, unit in parts]
         weight, share = np.reshape(totals, (-1, 2)).sum(axis=0)
-        return weight, share
+        return float(share and share / weight)
+
+    def shared(self, rows: Array, held: Mask) -> Array:
+        """These units, but a row that holds no unknown has the largest of its constraint."""
+        largest = (np.full(len(own), _largest(own)) for own in np.split(rows, self._ends))
+        return np.where(held, rows, np.concatenate(list(largest)))
 
     def units(self, rows: Array, columns: Array, cost: float) -> Units:
         """These, rounded to powers of two so that scaling loses nothing."""

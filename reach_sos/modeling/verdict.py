@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..solver.program import Settings, Status
-from .accuracy import accuracy, has_point, is_unmet
+from .accuracy import accuracy, has_point, is_unmet, steepest_row
 from .audit import Audit
 from .conic import POINTS, RAYS, Member, Moments, Outcome
 from .refit import Refit
@@ -19,14 +19,20 @@ _AIM = 1e2
 _ZERO = 1e-2
 """A value is zero once it is this much of that gap, relative to the data near the minimum."""
 
-_FAINTEST = 1e-4
+_FAINTEST = 1e-16
 """Those data count as at least this much of the rest. A flat minimum would be chased for ever."""
+
+_NOISE = 1e-6
+"""A change of this much of that gap, relative to the data, is no reason to solve again."""
 
 _IN_SCALE = (1e-2, 1e3)
 """If the value is within these multiples of its unit, other units would not help the solver."""
 
 _UNKNOWNS = 10
 """The relative error allowed in an unknown, as a multiple of the largest residual allowed."""
+
+_UNPRICED = 1e-3
+"""With an objective, a row may be off by this much of its constant if its dual says that is cheap."""
 
 _DWARFED = 10
 """New nodes are worth a try if the data are this much larger than the value."""
@@ -52,7 +58,8 @@ class Verdict:
         self._is_hidden = is_hidden
         found = accuracy(resampled, solved, unit)
         self.value, self.error = found.value, found.error
-        self._unmet = not self.error and is_unmet(resampled.model, solved, settings.loose_gap)
+        tolerance = _UNPRICED if self.error else settings.loose_gap
+        self._unmet = self.error < np.inf and is_unmet(resampled, solved, tolerance)
 
     @property
     def tolerance(self) -> float:
@@ -64,7 +71,7 @@ class Verdict:
     def _margin(self) -> float:
         """A change in the value that neither its error nor the precision aimed at explains."""
         gap, size = self._settings.gap, min(1, self.scale)
-        return 3 * self.error + gap * (_AIM * abs(self.value) + _ZERO * _FAINTEST * size)
+        return 3 * self.error + gap * (_AIM * abs(self.value) + _NOISE * size)
 
     @property
     def _is_close(self) -> bool:
@@ -83,7 +90,7 @@ class Verdict:
     def needs_other_units(self) -> bool:
         low, high = _IN_SCALE
         in_scale = low * self._unit <= abs(self.value) <= high * self._unit
-        return not (self.is_precise or in_scale or self._is_zero(0.0))
+        return not (self.is_precise or in_scale)
 
     @property
     def needs_scout(self) -> bool:
@@ -182,9 +189,27 @@ class Verdict:
                 point = self._negative_point(audit)
                 needed |= point is not None or audit.is_blurred or audit.is_cramped
                 needed |= self._is_slack(audit)
-            if needed and audit.can_refit:
+            if not audit.can_refit:
+                continue
+            refuted = point is not None and self.solved.status is not Status.FAILED
+            if self._rows_are_in_doubt and not (audit.is_member or refuted):
+                refits[place] = self._refit_for_rows(place, audit)
+            if needed and not refits.get(place):
                 refits[place] = audit.refit(resolution, point)
         return {place: refit for place, refit in refits.items() if refit}
+
+    @property
+    def _rows_are_in_doubt(self) -> bool:
+        return self._unmet or not (self.solved.status in POINTS or self.resampled.refits)
+
+    def _refit_for_rows(self, place: int, audit: Audit) -> Refit | None:
+        """Nodes for a measure where the row that most dwarfs its own constant wants it to be."""
+        row = steepest_row(self.resampled, place)
+        if row is None or not audit.source.has_data:
+            return None
+        guide = Audit(self.resampled, place, None, self._settings.loose_residual, row)
+        guide.mass = 1.0
+        return guide.refit(1.0, None)
 
     def _negative_point(self, audit: Audit) -> Array | None:
         """A counterexample, or else a point at which errors may have decided the value."""
@@ -219,13 +244,12 @@ class Verdict:
 
     def adds_nothing_to(self, earlier: "Verdict") -> bool:
         """Whether this only repeats `earlier`, so that yet other nodes would too."""
-        status = self.judgement[0]
-        if status is not earlier.judgement[0] or any(
-            a.counterexample is not None for a in self._tested
-        ):
+        if self.judgement[0] is not earlier.judgement[0]:
             return False
-        if status not in POINTS:
-            return True
+        if any(audit.counterexample is not None for audit in self._tested):
+            return False
+        if self.solved.status not in POINTS:
+            return earlier.solved.status not in POINTS
         return not self._differs_from(earlier) and self.error >= earlier.error / 10
 
     def outcome(self) -> Outcome:

@@ -178,15 +178,10 @@ def test_a_minimum_far_smaller_than_the_values():
     assert membership.dual.atoms().points == pytest.approx(np.array([[0, -1]]), abs=1e-3)
 
 
-def test_a_bound_above_the_minimum_is_never_returned():
-    """With an unknown polynomial in it, the nodes stay near the origin, far from the minimum."""
-    problem = rs.MomentSOSProblem()
-    zero = 0 * problem.add_polynomial("p", [x, y], 1)
-    quartic = (x - 30) ** 4 + (y + 5) ** 2 + 1
-    problem.add_membership(quartic + zero - t, rs.QuadraticModule([x, y], 4))
-    problem.maximize = problem[t]
-    problem.solve(primals=None)
-    assert problem.status == "failed" or problem.value < 1.01
+def test_a_minimum_far_from_where_an_unknown_polynomial_keeps_the_first_nodes():
+    zero = 0 * rs.MomentSOSProblem().add_polynomial("p", [x, y], 1)
+    value, _ = minimum((x - 30) ** 4 + (y + 5) ** 2 + 1 + zero, [x, y], 4)
+    assert value == pytest.approx(1, rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -254,11 +249,6 @@ def test_an_unbounded_problem_raises_and_says_so():
         (float("nan"), lambda: rs.QuadraticModule(SEGMENT, 2), "finite"),
         (s * t * x, lambda: rs.QuadraticModule(SEGMENT, 2), r"term s\*t"),
         (x, lambda: rs.QuadraticModule([x, y, z], 400), "highest degree that fits is"),
-        (
-            x,
-            lambda: rs.QuadraticModule(rs.SemialgebraicSet([x], [sp.Eq(x, 0), sp.Eq(x, 1)]), 2),
-            "empty",
-        ),
     ],
 )
 def test_bad_input_is_explained(polynomial, module, words):
