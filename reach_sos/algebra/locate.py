@@ -1,17 +1,26 @@
 """Numerical search for the points and the extent of a set given by conditions alone."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from flint import fmpq
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from .conditions import Condition, FloatConditions
+from .exact import Poly, Rational, degree_of, dyadic
 from .floats import ROUNDING
 from .frame import Frame
 
 _FAR = 1e6
 """A set that stretches this many times its first extent counts as unbounded."""
+
+_AWKWARD = 1e3
+"""A set this small, large, thin or far for its size is looked for in coordinates of its own."""
+
+_AFAR = (1e2, 1e4, 1e6, 1e9)
+"""From these multiples of a set's extent, the steps towards it meet its outermost parts first."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +38,8 @@ def localized(conditions: Sequence[Condition], frame: Frame) -> FloatConditions:
     return FloatConditions(local, frame.dimension)
 
 
-def project(test: FloatConditions, starts: Array, steps: int = 80) -> Array:
-    """The points of the set that Gauss-Newton steps reach from `starts`."""
+def approach(test: FloatConditions, starts: Array, steps: int) -> tuple[Array, Mask]:
+    """Where Gauss-Newton steps towards the set take `starts`, and which of those are in it."""
     points = starts.copy()
     moving = np.arange(len(points))
     with np.errstate(all="ignore"):
@@ -53,11 +62,63 @@ def project(test: FloatConditions, starts: Array, steps: int = 80) -> Array:
         noise = ROUNDING * test.values.magnitude(points)
         slope = np.linalg.norm(test.values.jacobian(points), axis=2)
         clear = (noise <= np.maximum(1e-4 * size * slope, test.values(points)) + 1e-9).all(axis=1)
-    return points[clear & test.hold(points, np.broadcast_to(1e-13 * size, points.shape))]
+    return points, clear & test.hold(points, np.broadcast_to(1e-13 * size, points.shape))
+
+
+def project(test: FloatConditions, starts: Array, steps: int = 80) -> Array:
+    """The points of the set that Gauss-Newton steps reach from `starts`."""
+    points, inside = approach(test, starts, steps)
+    return points[inside]
 
 
 def locate(conditions: Sequence[Condition], dimension: int) -> Extent | None:
     """Estimate where a set lies, or return None if no point of it turns up."""
+    if frame := _suggested([c.poly for c in conditions if degree_of(c.poly) > 1], dimension):
+        local = [Condition(frame.localize(c.poly), c.relation) for c in conditions]
+        if found := _explored(local, dimension):
+            lower, upper = frame.to_world(np.array([found.lower, found.upper]))
+            return Extent(lower, upper, found.bounded)
+    return _explored(conditions, dimension)
+
+
+def middle(poly: Poly, start: Sequence[Rational]) -> list[Rational]:
+    """Along each axis in turn, the mean of the roots, as read from the two leading terms."""
+    center = list(start)
+    for axis in range(len(center)):
+        shifted = Frame.scaling(center, [fmpq(1)] * len(center)).localize(poly)
+        terms = {tuple(map(int, k)): c for k, c in shifted.terms()}
+        lead = max(terms, key=lambda k: (k[axis], abs(terms[k])))
+        below = tuple(power - (k == axis) for k, power in enumerate(lead))
+        if below in terms:
+            center[axis] -= terms[below] / (lead[axis] * terms[lead])
+    return center
+
+
+def log_radii(polys: Iterable[Poly], dimension: int) -> Array:
+    """Logarithms of units for the variables, in which each polynomial's terms are most alike."""
+    rows, logs = [np.zeros((0, dimension))], [np.zeros(0)]
+    for poly in filter(len, polys):
+        powers = np.array(poly.monoms(), dtype=float)
+        rows.append(powers - powers.mean(axis=0))
+        logs.append(np.array([math.log(abs(int(c.p))) - math.log(int(c.q)) for c in poly.coeffs()]))
+    return np.asarray(np.linalg.lstsq(np.vstack(rows), -np.concatenate(logs))[0])
+
+
+def _suggested(polys: Sequence[Poly], dimension: int) -> Frame | None:
+    """A frame in which the polynomials' terms are alike in size, if the user's is far from one."""
+    center = [fmpq(0)] * dimension
+    for poly in polys:
+        center = middle(poly, center)
+    fit = log_radii(map(Frame.scaling(center, [fmpq(1)] * dimension).localize, polys), dimension)
+    if np.abs(fit).max() > 100 or max(map(abs, center)) > 10**40:
+        return None
+    radii, distances = np.exp(fit), np.abs(np.array(center, dtype=float))
+    if max(*radii, *(1 / radii), *(distances / radii), radii.max() / radii.min()) < _AWKWARD:
+        return None
+    return Frame.scaling(center, list(map(dyadic, radii)))
+
+
+def _explored(conditions: Sequence[Condition], dimension: int) -> Extent | None:
     rng = np.random.default_rng(0)
     test = FloatConditions(conditions, dimension)
     for scale in (1.0, 1e-3, 1e3, 1e6):
@@ -74,6 +135,11 @@ def locate(conditions: Sequence[Condition], dimension: int) -> Extent | None:
         starts = rng.standard_normal((64 * dimension, dimension))
         starts *= rng.choice([1.0, 3.0, 30.0], (len(starts), 1))
         reached = project(localized(conditions, frame), starts)
+        if np.abs(reached).max(initial=0) < 1.02:
+            afar = rng.standard_normal((len(starts) // 2, dimension))
+            afar *= np.resize(_AFAR, (len(afar), 1))
+            outermost = project(localized(conditions, frame), afar, 200)
+            reached = np.vstack([reached, outermost[np.abs(outermost).max(axis=1) >= 1.02]])
         points = np.vstack([points, frame.to_world(reached)])
         if (np.ptp(points, axis=0) > _FAR * max(1, *(nearest[1] - nearest[0]))).any():
             break

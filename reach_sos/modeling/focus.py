@@ -11,10 +11,14 @@ from flint import fmpq
 
 from ..algebra.exact import Poly, Rational, degree_of, dyadic
 from ..algebra.frame import Frame
+from ..algebra.locate import log_radii, middle
 from ..algebra.sets import SemialgebraicSet
 from ..arrays import Array
 
 _EXTREME = fmpq(10**60)
+
+_SMALL = (-9, -2.5)
+"""The powers of ten at which a small scale gets a frame. A smaller one may be rounding's doing."""
 
 _NEAR = 4
 """The set's own frame serves for a polynomial whose scale is up to this many times its own."""
@@ -26,10 +30,14 @@ def focused(region: SemialgebraicSet, poly: Poly) -> SemialgebraicSet:
         return region
     center, radii = [fmpq(0)] * region.dimension, _radii(poly)
     if radii.max() > _NEAR:
-        middle = _center(poly)
-        around = _radii(_shifted(poly, middle))
+        moved = middle(poly, center)
+        around = _radii(_shifted(poly, moved))
         if 2 * around.max() < radii.max():
-            center, radii = middle, around
+            center, radii = moved, around
+    if not region._conditions:
+        logs = log_radii([_shifted(poly, center)], region.dimension) / np.log(10)
+        if ((logs > _SMALL[0]) & (logs < _SMALL[1])).all():
+            return reframed(region, Frame.scaling(center, list(map(dyadic, 10**logs))))
     frame = Frame.scaling(center, [dyadic(radius) for radius in radii])
     own = region._frame
     draws = frame.to_world(np.random.default_rng(0).uniform(-1, 1, (256, region.dimension)))
@@ -40,6 +48,11 @@ def focused(region: SemialgebraicSet, poly: Poly) -> SemialgebraicSet:
         lower, upper = inside.min(axis=0), inside.max(axis=0)
         half = np.maximum((upper - lower) / 2, own.float_matrix.diagonal())
         frame = Frame.from_floats((lower + upper) / 2, np.diag(half))
+    return reframed(region, frame)
+
+
+def reframed(region: SemialgebraicSet, frame: Frame) -> SemialgebraicSet:
+    """The same set, with other local coordinates."""
     twin = copy.copy(region)
     twin._frame = frame
     return twin
@@ -47,18 +60,6 @@ def focused(region: SemialgebraicSet, poly: Poly) -> SemialgebraicSet:
 
 def _shifted(poly: Poly, center: list[Rational]) -> Poly:
     return Frame.scaling(center, [fmpq(1)] * len(center)).localize(poly)
-
-
-def _center(poly: Poly) -> list[Rational]:
-    """Along each axis in turn, the mean of the roots, as read from the two leading terms."""
-    center = [fmpq(0)] * poly.context().nvars()
-    for axis in range(len(center)):
-        terms = {tuple(map(int, k)): c for k, c in _shifted(poly, center).terms()}
-        lead = max(terms, key=lambda k: (k[axis], abs(terms[k])))
-        below = tuple(power - (k == axis) for k, power in enumerate(lead))
-        if below in terms:
-            center[axis] = -terms[below] / (lead[axis] * terms[lead])
-    return center
 
 
 def _radii(poly: Poly) -> Array:
