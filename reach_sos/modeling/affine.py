@@ -113,6 +113,11 @@ def value_of(variable: Variable) -> Array:
 def scalar_of(expression: Any, what: str) -> Affine:
     """A scalar picos expression, which must be real and affine."""
     refined = expression.refined
+    if refined.uncertain:
+        raise InputError(
+            f"{what}: {expression.string} has an uncertain parameter; "
+            "make that a sympy symbol, and one of the set's variables"
+        )
     if not isinstance(refined, AffineExpression):
         raise InputError(f"{what}: {expression.string} is not affine; unknowns must enter linearly")
     if not refined.scalar:

@@ -30,8 +30,8 @@ def solve(model: Model, run: Run, settings: Settings, scout: Run | None = None) 
     form and always leaves one, looks for nodes on the part of the model that it can solve.
     """
     best = _best(model, {}, run, settings)
-    if scout and best.needs_scout:
-        found = _best(_standard_part(model), {}, scout, replace(settings, watch=None))
+    if scout and not settings.is_overdue() and best.needs_scout:
+        found = _best(_standard_part(model), {}, scout, settings)
         if found.resampled.refits and found.judgement[0] is Status.OPTIMAL:
             again = _best(model, found.resampled.refits, run, settings)
             best = again if again.supersedes(best) else best
@@ -51,7 +51,7 @@ def _best(model: Model, refits: Mapping[int, Refit], run: Run, settings: Setting
     best = latest = _round(model, refits, run, settings)
     for _ in range(_MOST_ROUNDS - 1):
         with np.errstate(all="ignore"):
-            better = latest.refits()
+            better = {} if settings.is_overdue() else latest.refits()
         if not better:
             break
         refits = {**refits, **better}
@@ -74,17 +74,21 @@ def _round(
 
     def attempt(units: scaling.Units, aims: Settings) -> Verdict:
         """The best so far."""
+        aims = replace(aims, absolute_gap=aims.absolute_gap / units.cost)
         outcome = units.undone(model, run(units.applied(model), aims))
         solved = untangled.restored(outcome)
         verdict = Verdict(resampled, solved, units.cost, scale, untangled.is_hidden, settings)
         tries[verdict] = outcome
         return min(tries, key=Verdict.rank)
 
+    def calls_for_more(verdict: Verdict) -> bool:
+        return verdict.needs_other_units and not settings.is_overdue()
+
     plain = None if refits else scaling.as_given(model)
     best = attempt(plain or balanced, settings)
-    if plain and best.needs_other_units and best.solved.status is not Status.OPTIMAL:
+    if plain and calls_for_more(best) and best.solved.status is not Status.OPTIMAL:
         best = attempt(balanced, settings)
-    if best.needs_other_units and best.error < np.inf:
+    if calls_for_more(best) and best.error < np.inf:
         units = scaling.balanced(model, tries[best])
         units = replace(units, cost=max(units.cost, abs(best.value)))
         best = attempt(units, replace(settings, gap=_FINER * settings.gap))

@@ -40,7 +40,8 @@ class Audit:
     """The piece at `place`, as solved in `outcome`. Without one, its unknowns are zero.
 
     Of a ray, only the part with the unknowns counts. For a measure, `row` replaces the dual's
-    polynomial by the one that it integrates.     `tolerance` is how negative the polynomial may be, relative to its terms with unknowns.
+    polynomial by the one that it integrates. `tolerance` is how negative the polynomial may be,
+    relative to its terms with unknowns.
     """
 
     def __init__(

@@ -37,6 +37,8 @@ class Structured(Constraint):
         super().__init__(kind)
         self._text, self._pieces = text, tuple(pieces)
         self._answers: Sequence[Answer] | None = None
+        self._certificate: Sequence[Answer] | None = None
+        """The same answers, which a solution without duals gives too."""
 
     @property
     def dual(self) -> Any:
@@ -45,7 +47,7 @@ class Structured(Constraint):
 
     @dual.setter
     def dual(self, answers: Sequence[Answer] | None) -> None:
-        self._answers = answers
+        self._answers = self._certificate = answers
         for piece in self._pieces:
             if isinstance(piece, Moments) and piece.source:
                 piece.source.update()
@@ -80,9 +82,9 @@ class Structured(Constraint):
         return float(min(slacks))
 
     def _solved(self) -> Sequence[Answer]:
-        if self._answers is None:
+        if self._certificate is None:
             raise InputError(f"{self} has no certificate: solve its problem first")
-        return self._answers
+        return self._certificate
 
     def _subtype(self) -> Any:
         return self.Subtype()

@@ -142,10 +142,10 @@ def _factor(entries: Array) -> Array:
 def run(problem: picos.Problem) -> tuple[Status, picos.Solution | None]:
     """Solve without applying. A point, whatever its solver claims for it, comes as FEASIBLE."""
     limit = problem.options.max_iterations or _MAX_ITERATIONS
+    # When picos is set to return nothing, a solution can be had only by applying it.
+    mute = not picos.settings.RETURN_SOLUTION
     try:
-        solution = problem.solve(
-            primals=None, duals=None, apply_solution=False, max_iterations=limit
-        )
+        found = problem.solve(primals=None, duals=None, apply_solution=mute, max_iterations=limit)
     except (ArithmeticError, np.linalg.LinAlgError):
         return Status.FAILED, None
     except ValueError as error:
@@ -153,6 +153,7 @@ def run(problem: picos.Problem) -> tuple[Status, picos.Solution | None]:
         if not any(words in str(error) for words in ("Rank(", "domain error")):
             raise
         return Status.FAILED, None
+    solution = found or problem.last_solution
     if solution.problemStatus in (PS_INFEASIBLE, PS_UNBOUNDED):
         return Status(solution.problemStatus), solution
     values = list(solution.primals.values())

@@ -157,6 +157,7 @@ class Measure(Operand):
         integrand = as_polynomial(polynomial)
         name = f"∫{integrand._grouped} d{self._grouped}"
         others = [symbol for symbol in integrand._symbols() if symbol not in self.variables]
+        symbolic.require_distinct((*self.variables, *others), name)
         total = Affine(np.zeros(1))
         for part in self._parts:
             region = part.base.region
@@ -213,7 +214,9 @@ class Measure(Operand):
         listed = [] if isinstance(f, Mapping) else exact.as_list(f)
         marginal = len(listed) < len(self.variables) and all(x in self.variables for x in listed)
         mapping = symbolic.map_of(f, listed if marginal else self.variables, "the map")
-        for symbol in symbolic.symbols_in(mapping.values()):
+        used = symbolic.symbols_in(mapping.values())
+        symbolic.require_distinct((*self.variables, *used), "the map")
+        for symbol in used:
             if symbol not in self.variables:
                 raise InputError(f"the map has {symbol}, but {self} is in {self.variables}")
         parts = (
@@ -297,6 +300,7 @@ class Measure(Operand):
     def _alike(self, other: Any) -> "Measure":
         if not isinstance(other, Measure):
             raise InputError(f"{self} is a measure and {other} is not; its mass is `.mass`")
+        symbolic.require_distinct((*self.variables, *other.variables), f"{self} and {other}")
         if set(other.variables) != set(self.variables):
             raise InputError(
                 f"{self} is in {self.variables} and {other} in {other.variables}: "

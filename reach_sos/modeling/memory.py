@@ -5,7 +5,8 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 
 from ..errors import InputError
-from ..solver.cost import Shape, available_memory, estimate
+from ..machine import available_memory
+from ..solver.cost import Shape, estimate
 
 _BYTES_PER_EXPANDED_ENTRY = 100
 """An entry of a dense constraint matrix is copied several times by picos and by its solver."""

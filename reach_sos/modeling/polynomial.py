@@ -191,6 +191,8 @@ class Polynomial(Operand):
                 are, or a list with one polynomial for each variable.
         """
         mapping = symbolic.map_of(f, self.variables, "the map")
+        used = (*self._symbols(), *mapping, *symbolic.symbols_in(mapping.values()))
+        symbolic.require_distinct(used, f"the map for {self}")
         if not mapping.keys() & self._symbols():
             raise InputError(f"the map replaces {tuple(mapping)}, none of which is in {self}")
         return self._substituted(mapping)
@@ -223,6 +225,7 @@ class Polynomial(Operand):
 
     def solved(self) -> "Polynomial":
         """A copy with the unknowns fixed at their present values. It can be pickled."""
+        symbolic.require_distinct((*self.variables, *self._symbols()), self.string)
         scalars = [s for s in self._symbols() if s not in self._origin]
         values = {s: sp.Rational(value_of(self._variable(s))[0]) for s in scalars}
         terms = (
@@ -340,6 +343,7 @@ class Polynomial(Operand):
     ) -> Function:
         """This as a function of `variables`. Each other symbol is a scalar unknown."""
         names = ", ".join(map(str, variables))
+        symbolic.require_distinct((*variables, *self._symbols()), self.string)
         terms = []
         for term in self._terms:
             if strays := [s for s in symbolic.symbols_in(term.arguments) if s not in variables]:

@@ -1,10 +1,12 @@
 """A picos problem that also has polynomial unknowns, memberships and measures."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import picos
 
+from ..algebra.assumptions import assumed
 from ..algebra.exact import whole_number
 from ..errors import InputError
 from .affine import Affine
@@ -58,7 +60,15 @@ class MomentSOSProblem(StructuredProblem):
         """
         if not isinstance(module, QuadraticModule):
             raise InputError(f"expected a QuadraticModule(set, degree), not {module!r}")
-        return self.add_constraint(Membership(as_polynomial(polynomial), module, self.sym_to_var))
+        member = as_polynomial(polynomial)
+        membership = Membership(member, module, self.sym_to_var)
+        for symbol in assumed([s for s in member._symbols() if s not in module.region.variables]):
+            warnings.warn(
+                f"the unknown {symbol} may be any real number, whatever sympy assumes of it: "
+                f"use a plain sympy.Symbol, and state its range as a bound on problem[{symbol}]",
+                stacklevel=2,
+            )
+        return self.add_constraint(membership)
 
     def add_measure(
         self, name: str, region: Any, degree: int, *, products: bool = False, pushed_by: Any = None

@@ -16,8 +16,7 @@ from . import attempts, lowering, peers, standard
 from .affine import Affine, Variable
 from .conic import Linear, Matrix, Model, Outcome, Piece
 from .constraints import Structured
-
-NATIVE = "native"
+from .options import NATIVE
 
 
 def lower(problem: picos.Problem, options: Any) -> lowering.Lowered:
@@ -31,7 +30,12 @@ def lower(problem: picos.Problem, options: Any) -> lowering.Lowered:
 def solve(
     problem: picos.Problem, options: Any, native: bool, settings: Settings
 ) -> tuple[Outcome, dict[Any, tuple[Piece, ...]]]:
-    """The outcome, and for each constraint the pieces that its answers follow."""
+    """The outcome, and for each constraint the pieces that its answers follow.
+
+    `settings` are the native solver's. A picos solver reads its tolerances from `options`, in its
+    own way, so its point is held to the default ones.
+    """
+    default = Settings(deadline=settings.deadline)
     variables = list(problem.variables.values())
     pieces = {c: own for c in problem.constraints.values() if (own := _pieces_of(c))}
     flat = [piece for own in pieces.values() for piece in own]
@@ -46,13 +50,12 @@ def solve(
         others = [c for c in problem.constraints.values() if c not in pieces]
         model = Model(cost, flat, variables, _opaque(problem, others))
         run = partial(_run_lowered, others=others, objective=problem.objective, options=options)
-        return attempts.solve(model, run, settings, _run_native), pieces
+        return attempts.solve(model, run, default, _run_native), pieces
     flat += [piece for variable in variables for piece in _bounds_of(variable)]
     model = Model(cost, flat, variables)
     if options.solver or options.ad_hoc_solver:
-        return attempts.solve(
-            model, partial(_run_peer, options=options), settings, _run_native
-        ), pieces
+        run = partial(_run_peer, options=options)
+        return attempts.solve(model, run, default, _run_native), pieces
     return attempts.solve(model, _run_native, settings), pieces
 
 

@@ -13,6 +13,7 @@ from ..algebra.exact import (
     as_list,
     degree_of,
     from_sympy,
+    namesake_hint,
     rational,
     ring,
     symbols_of,
@@ -35,6 +36,16 @@ def reciprocal(number: Any, what: str) -> sp.Rational:
 
 def symbols_in(expressions: Iterable[sp.Expr]) -> tuple[sp.Symbol, ...]:
     return tuple(sorted(set().union(*(e.free_symbols for e in expressions)), key=str))
+
+
+def require_distinct(symbols: Iterable[sp.Symbol], what: str) -> None:
+    """Refuse symbols that print alike but differ, as one would silently pass for another thing."""
+    seen: dict[str, sp.Symbol] = {}
+    for symbol in symbols:
+        first = seen.setdefault(str(symbol), symbol)
+        if first != symbol:
+            hint = namesake_hint(symbol, [first])
+            raise InputError(f"{what}: two different symbols are named {symbol}{hint}")
 
 
 def exact_expression(value: Any, what: str) -> sp.Expr:

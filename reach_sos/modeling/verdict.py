@@ -32,7 +32,7 @@ _UNKNOWNS = 10
 """The relative error allowed in an unknown, as a multiple of the largest residual allowed."""
 
 _UNPRICED = 1e-3
-"""With an objective, a row may be off by this much of its constant if its dual says that is cheap."""
+"""With an objective, a row may be off by this much of its constant, if that changes no value."""
 
 _DWARFED = 10
 """New nodes are worth a try if the data are this much larger than the value."""
@@ -58,7 +58,7 @@ class Verdict:
         self._is_hidden = is_hidden
         found = accuracy(resampled, solved, unit)
         self.value, self.error = found.value, found.error
-        tolerance = _UNPRICED if self.error else settings.loose_gap
+        tolerance = max(_UNPRICED if self.error else settings.loose_gap, settings.loose_residual)
         self._unmet = self.error < np.inf and is_unmet(resampled, solved, tolerance)
 
     @property
@@ -84,7 +84,8 @@ class Verdict:
 
     @property
     def is_precise(self) -> bool:
-        return self._is_close and self.error <= _AIM * self._settings.gap * abs(self.value)
+        aim = max(_AIM * self._settings.gap * abs(self.value), self._settings.absolute_gap)
+        return self._is_close and self.error <= aim
 
     @property
     def needs_other_units(self) -> bool:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..machine import available_memory as available_memory
-
 ITERATIONS = 40
 _FLOPS_PER_SECOND = 2.5e10
 _SECONDS_PER_GRAM_ENTRY = 4e-7

@@ -19,7 +19,6 @@ _THREADED_NODES = 1200
 
 def solve(program: Program, settings: Settings = Settings()) -> Result:  # noqa: B008
     """Solve `program` as far as floating point allows, and say how far that was."""
-    settings = replace(settings, absolute_gap=settings.absolute_gap / max(1.0, program.unit))
     with _threads_for(program), np.errstate(all="ignore"):
         presolved = Presolved(program)
         if presolved.contradiction > settings.loose_residual or not presolved.blocks:

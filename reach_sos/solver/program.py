@@ -77,8 +77,6 @@ Block: TypeAlias = SumOfSquares | Nonnegative | Zero
 class Program:
     cost: Array
     blocks: Sequence[Block]
-    unit: float = 1.0
-    """What the caller has divided the cost by. An absolute gap is divided by it too."""
 
 
 class Status(Enum):

@@ -145,10 +145,10 @@ def test_a_feasibility_tolerance_loosens_its_own_side_only(build, kind):
 
 
 @pytest.mark.parametrize("build", [sos, moments, mixed])
-def test_a_picos_solver_is_judged_by_the_tolerances_it_was_given(build):
+def test_a_picos_solver_gets_the_tolerances_and_is_judged_by_the_default_ones(build):
     problem = build()
-    problem.solve(solver="cvxopt", **{"*_tol": 1e-3})
-    assert problem.status == "optimal"
+    problem.solve(solver="cvxopt", primals=None, **{"*_tol": 1e-3})
+    assert problem.status in ("feasible", "failed")
     assert 1e-7 < abs(problem.value - LEAST) < 1e-2
 
 

@@ -180,10 +180,10 @@ def test_an_early_stop_is_not_called_optimal():
     assert problem.value < LEAST
 
 
-@pytest.mark.skipif("qics" not in SOLVERS, reason="qics is not installed")
-def test_a_peers_optimum_that_is_looser_than_the_options_is_not_called_optimal():
+def test_a_peers_loose_optimum_is_not_called_optimal():
     problem, _ = lower_bound()
-    problem.solve(solver="qics", primals=None, qics_params={"tol_gap": 0.1, "tol_feas": 0.1})
+    tolerances = ("abs_ipm_opt_tol", "rel_ipm_opt_tol", "rel_prim_fsb_tol", "rel_dual_fsb_tol")
+    problem.solve(solver="cvxopt", primals=None, **dict.fromkeys(tolerances, 0.1))
     assert problem.status in ("feasible", "failed")
 
 

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from numpy.polynomial import chebyshev
 from scipy.optimize import linprog
 
+from reach_sos.machine import available_memory
 from reach_sos.solver import kernels
-from reach_sos.solver.cost import Shape, available_memory, estimate
+from reach_sos.solver.cost import Shape, estimate
 from reach_sos.solver.interior import solve
 from reach_sos.solver.program import (
     Multiplier,

@@ -1,6 +1,5 @@
 """What ends a solve early: a deadline, a watcher and loose tolerances."""
 
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -28,11 +27,11 @@ def test_a_deadline_or_a_watcher_stops_as_an_iteration_limit_does(steps, monkeyp
     assert solve(PROGRAM, timed).iterations == 0
 
 
-@pytest.mark.parametrize("unit", [1, 1000])
-def test_an_absolute_gap_is_in_the_callers_units(unit):
-    result = solve(replace(PROGRAM, unit=unit), Settings(absolute_gap=1, loose_gap=1))
+@pytest.mark.parametrize("gap", [1, 1e-3])
+def test_an_absolute_gap_is_not_relative_to_the_objective(gap):
+    result = solve(PROGRAM, Settings(absolute_gap=gap, loose_gap=1))
     assert result.status is Status.OPTIMAL
-    assert 1e-2 < unit * (result.progress.objective + 6000) < 1
+    assert gap / 100 < result.progress.objective + 6000 < gap
 
 
 def test_the_dual_residual_can_be_tighter_than_the_gap():
