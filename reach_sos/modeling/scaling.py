@@ -87,7 +87,7 @@ def balanced(model: Model, around: Outcome | None = None) -> Units:
     rows = _largest(table.sizes * columns, axis=1)
     columns /= _largest(table.sizes * columns / rows[:, None], axis=0)
 
-    held = table.sizes.any(axis=1)
+    held = np.asarray(table.sizes.any(axis=1))
     size = (table.demands / rows)[held].max(initial=0) or _largest((table.offsets / rows)[held])
     if around and around.answers:
         size = table.leaned_on(around.answers, rows) or size

@@ -30,6 +30,13 @@ def fits(pieces: Sequence[Piece]) -> bool:
     return not {Member, Moments} <= {type(piece) for piece in pieces}
 
 
+def allowed_residual(model: Model, settings: Settings) -> float:
+    """That of a feasible point of the model. With measures, it is the solver's dual residual."""
+    if model.measures:
+        return max(Settings.loose_residual, settings.dual_residual or 0)
+    return settings.loose_residual
+
+
 def solve(model: Model, solver: Solver, name: str, settings: Settings) -> Outcome:
     """The model's pieces must fit, and its cost be affine."""
     assert model.cost is not None
@@ -42,7 +49,7 @@ def solve(model: Model, solver: Solver, name: str, settings: Settings) -> Outcom
             progress, residual=progress.dual_residual, dual_residual=progress.residual
         )
         status = dual_status(status)
-        if status is Status.FEASIBLE and not progress.residual <= settings.loose_residual:
+        if status is Status.FEASIBLE and not progress.residual <= allowed_residual(model, settings):
             status = Status.FAILED
     info = {"iterations": result.iterations, "flops": result.flops}
     return Outcome(status, name, values, answers, progress, info)

@@ -12,6 +12,7 @@ from .audit import Audit
 from .conic import POINTS, RAYS, Member, Moments, Outcome
 from .refit import Refit
 from .resampling import Resampled
+from .standard import allowed_residual
 
 _AIM = 1e2
 """A value is precise once its relative error is this many times the gap that the solver aims at."""
@@ -58,7 +59,8 @@ class Verdict:
         self._is_hidden = is_hidden
         found = accuracy(resampled, solved, unit)
         self.value, self.error = found.value, found.error
-        tolerance = max(_UNPRICED if self.error else settings.loose_gap, settings.loose_residual)
+        self._residual = allowed_residual(resampled.model, settings)
+        tolerance = max(_UNPRICED if self.error else settings.loose_gap, self._residual)
         self._unmet = self.error < np.inf and is_unmet(resampled, solved, tolerance)
 
     @property
