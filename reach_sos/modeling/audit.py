@@ -23,6 +23,9 @@ from .wells import nodes_round, spans_of
 _MODERATE = 1e2
 """With values up to this size, the solver's residuals are small in the user's units too."""
 
+_NEGLIGIBLE = 1e-8
+"""A residual that small hides nothing, however large the values are."""
+
 _RETREATS = (1, 1e2, 1e4, 1e8)
 """Multiples of the depth wanted, in case floats can't place nodes for so narrow a trough."""
 
@@ -67,11 +70,13 @@ class Audit:
             self._row = self._row - self._is_ray * self._cost if row is None else row
         nodes = self._sampling.nodes
         self.mass, self._residual, self.height = 0.0, 0.0, np.inf
+        self._unscaled_residual = np.inf
         self._middle = self._sampling.reach.mean(axis=0)
         if outcome:
             values, weights = at_nodes(resampled, place, outcome)
             residual = self._sampling.cone.residual(values, outcome.answers[place].factors)
             self._residual = float(np.abs(residual).max())
+            self._unscaled_residual = float(np.abs(residual / nodes.weights).max())
             self.height = float(np.abs(values / nodes.weights).max())
             self.mass = abs(float(weights @ nodes.weights))
             if self.mass:
@@ -91,7 +96,8 @@ class Audit:
         """Whether the nodes spread over all of the set, with values that hide no residual."""
         region = self._first.region
         plain = region._shape is not None and not region._where and self._sampling is self._first
-        return plain and (self.height <= _MODERATE or not self.source.has_data)
+        clear = self.height <= _MODERATE or self._unscaled_residual <= _NEGLIGIBLE
+        return plain and (clear or not self.source.has_data)
 
     @cached_property
     def _poly(self) -> Poly:

@@ -25,6 +25,9 @@ _HIDDEN = 3e-13
 _CLEAR = 1e-7
 """An effect of this size is not rounding's."""
 
+_MOST_UNKNOWNS = 600
+"""More are left as they are. They belong to many small constraints, which combining would couple."""
+
 _DISTANCES = (3.0, 1e2, 1e4, 1e6)
 
 
@@ -40,7 +43,8 @@ class Untangled:
         self._sources = [p.source for p in original.pieces if isinstance(p, Member) and p.source]
         used = {v for source in self._sources for v in source.names.values()} - sampled.opaque
         self._variables = [v for v in sampled.variables if v in used]
-        if not used or not any(source.has_data for source in self._sources):
+        count = sum(v.dim for v in used)
+        if not 0 < count <= _MOST_UNKNOWNS or not any(s.has_data for s in self._sources):
             return
         pieces = [piece for piece in sampled.pieces if not isinstance(piece, Moments)]
         stacked = np.vstack([self._dense(piece.rows) for piece in pieces])

@@ -36,7 +36,7 @@ def focused(region: SemialgebraicSet, poly: Poly) -> SemialgebraicSet:
             center, radii = moved, around
     if not region._conditions:
         logs = log_radii([_shifted(poly, center)], region.dimension) / np.log(10)
-        if ((logs > _SMALL[0]) & (logs < _SMALL[1])).all():
+        if _SMALL[0] < logs.min() < _SMALL[1]:
             return reframed(region, Frame.scaling(center, list(map(dyadic, 10**logs))))
     frame = Frame.scaling(center, [dyadic(radius) for radius in radii])
     own = region._frame

@@ -78,13 +78,15 @@ class Function:
 
     def support(self, frame: Frame) -> set[tuple[int, ...]]:
         """The exponents, in local coordinates, of all monomials that it can have."""
-        return {
-            tuple(map(int, inner + np.array(powers, dtype=int)))
-            for bound in self._terms
-            for factor in bound.factors.values()
-            for powers in frame.localize(factor).monoms()
-            for inner in exponents(self._dimension, bound.inner_degree)
-        }
+        found = set()
+        for bound in self._terms:
+            absent = np.max([frame.localize(p).degrees() for p in bound.arguments], axis=0) <= 0
+            inner = exponents(self._dimension, bound.inner_degree)
+            inner = inner[~inner[:, absent].any(axis=1)]
+            for factor in bound.factors.values():
+                for powers in frame.localize(factor).monoms():
+                    found |= set(map(tuple, (inner + np.array(powers, dtype=int)).tolist()))
+        return found
 
     def sizes(self, frame: Frame, points: Array) -> Array:
         """How large its polynomials' bases are at `points`, which are local to `frame`."""

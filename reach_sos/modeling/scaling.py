@@ -103,7 +103,12 @@ class _Table:
     def __init__(self, model: Model, origin: Mapping[Variable, Array] | None = None) -> None:
         self._model = model
         self.pieces = [piece for piece in model.pieces if not isinstance(piece, Moments)]
-        sizes, offsets, demands = [self._sizes(Affine(np.zeros(0)))], [np.zeros(0)], [np.zeros(0)]
+        self._columns, self._width = {}, 0
+        for variable in model.variables:
+            start = self._width
+            self._width += 1 if variable in model.measures else variable.dim
+            self._columns[variable] = slice(start, self._width)
+        sizes, offsets, demands = [np.zeros((0, self._width))], [np.zeros(0)], [np.zeros(0)]
         for piece in self.pieces:
             size, offset = self._sizes(piece.rows), piece.rows.at(origin or {})
             demand = np.abs(offset)
@@ -124,13 +129,11 @@ class _Table:
         self._ends = np.cumsum([len(offset) for offset in offsets[1:]], dtype=int)
 
     def _sizes(self, rows: Affine) -> Array:
-        parts = [np.zeros((len(rows), 0))]
-        for variable in self._model.variables:
-            part = np.abs(rows.dense(variable))
-            parts.append(
-                part.max(axis=1, keepdims=True) if variable in self._model.measures else part
-            )
-        return np.hstack(parts)
+        sizes = np.zeros((len(rows), self._width))
+        for variable in rows.linear:
+            part, shared = np.abs(rows.dense(variable)), variable in self._model.measures
+            sizes[:, self._columns[variable]] = part.max(axis=1, keepdims=True) if shared else part
+        return sizes
 
     def leaned_on(self, answers: Sequence[Answer], rows: Array) -> float:
         """The mean size of the offsets, in these units for the rows, as the duals weigh them."""
@@ -150,9 +153,8 @@ class _Table:
         """These, rounded to powers of two so that scaling loses nothing."""
         model, variables = self._model, {}
         rows, columns = _power_of_two(rows), _power_of_two(columns)
-        for v in model.variables:
-            own, columns = np.split(columns, [1 if v in model.measures else v.dim])
-            variables[v] = np.ones(v.dim) * (1 if v in model.opaque else own)
+        for v, own in self._columns.items():
+            variables[v] = np.ones(v.dim) * (1 if v in model.opaque else columns[own])
         shares = iter(np.split(rows, self._ends))
         listed = [np.ones(1) if isinstance(p, Moments) else next(shares) for p in model.pieces]
         return Units(variables, listed, float(_power_of_two(np.array(cost))))
@@ -169,13 +171,20 @@ def _equilibrium(table: _Table) -> Array:
     say[:, -1] *= _SAY_OF_DATA
     weights = say
     for _ in range(4):
-        shares = weights / (weights.sum(axis=1, keepdims=True) + 1e-300)
-        centred = logs - (shares * logs).sum(axis=1, keepdims=True)
-        laplacian = np.diag(weights.sum(axis=0) + 1e-11) - weights.T @ shares
-        columns = np.linalg.solve(laplacian, (weights * centred).sum(axis=0))
-        misses = centred - columns + (shares @ columns)[:, None]
-        weights = say / (1 + np.minimum(misses, 0) ** 2)
+        rows, columns = _additive_fit(logs, weights)
+        weights = say / (1 + np.minimum(logs - rows[:, None] - columns, 0) ** 2)
     return np.asarray(np.exp(columns[-1] - columns[:-1]))
+
+
+def _additive_fit(table: Array, weights: Array) -> tuple[Array, Array]:
+    """A number for each row and each column, whose sums fit `table` by weighted least squares."""
+    if table.shape[0] < table.shape[1]:
+        return _additive_fit(table.T, weights.T)[::-1]
+    shares = weights / (weights.sum(axis=1, keepdims=True) + 1e-300)
+    means = (shares * table).sum(axis=1)
+    laplacian = np.diag(weights.sum(axis=0) + 1e-11) - weights.T @ shares
+    columns = np.linalg.solve(laplacian, (weights * (table - means[:, None])).sum(axis=0))
+    return means - shares @ columns, columns
 
 
 def _largest(sizes: Array, axis: int | None = None, default: Array | float = 1.0) -> Array:

@@ -111,16 +111,14 @@ class Verdict:
     def _audits(self) -> dict[int, Audit]:
         """One for each cone, by its place among the pieces."""
         tolerance = _UNKNOWNS * self._settings.loose_residual
-        return {
-            place: Audit(self.resampled, place, self._telling(piece), tolerance)
-            for place, piece in enumerate(self.resampled.original.pieces)
-            if isinstance(piece, Member | Moments)
-        }
-
-    def _telling(self, piece: Member | Moments) -> Outcome | None:
-        """The outcome, if it says anything of the piece's polynomial. A ray has only one side."""
-        blind = Status.INFEASIBLE if isinstance(piece, Member) else Status.UNBOUNDED
-        return self.solved if has_point(self.solved) and self.solved.status is not blind else None
+        solved, audits = self.solved if has_point(self.solved) else None, {}
+        for place, piece in enumerate(self.resampled.original.pieces):
+            if isinstance(piece, Member | Moments):
+                # A ray has only one side, and says nothing of the polynomials on the other.
+                blind = Status.INFEASIBLE if isinstance(piece, Member) else Status.UNBOUNDED
+                telling = None if self.solved.status is blind else solved
+                audits[place] = Audit(self.resampled, place, telling, tolerance)
+        return audits
 
     @cached_property
     def _tested(self) -> list[Audit]:
