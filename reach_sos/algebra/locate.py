@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from flint import fmpq
 
 from ..arrays import Array, Mask
+from ..meter import Work, announce
 from .conditions import Condition, FloatConditions
 from .exact import Poly, Rational, degree_of, dyadic
 from .floats import ROUNDING
@@ -18,6 +20,9 @@ _FAR = 1e6
 
 _AWKWARD = 1e3
 """A set this small, large, thin or far for its size is looked for in coordinates of its own."""
+
+_NEW = 1.5
+"""A hull that grows by less has found no new part of the set."""
 
 _AFAR = (1e2, 1e4, 1e6, 1e9)
 """From these multiples of a set's extent, the steps towards it meet its outermost parts first."""
@@ -52,6 +57,7 @@ def approach(test: FloatConditions, starts: Array, steps: int) -> tuple[Array, M
             moving = moving[usable]
             if not len(moving):
                 break
+            announce(partial(_inverting, len(moving), *rows.shape[1:]))
             inverse = np.linalg.pinv((rows / norms[:, :, None])[usable], rcond=1e-10)
             step = np.einsum("ijk,ik->ij", inverse, (violation / norms)[usable])
             points[moving] -= step
@@ -63,6 +69,11 @@ def approach(test: FloatConditions, starts: Array, steps: int) -> tuple[Array, M
         slope = np.linalg.norm(test.values.jacobian(points), axis=2)
         clear = (noise <= np.maximum(1e-4 * size * slope, test.values(points)) + 1e-9).all(axis=1)
     return points, clear & test.hold(points, np.broadcast_to(1e-13 * size, points.shape))
+
+
+def _inverting(count: int, rows: int, columns: int) -> Work:
+    entries = count * rows * columns
+    return Work(5000 * count + 5 * entries * min(rows, columns), 48 * entries)
 
 
 def project(test: FloatConditions, starts: Array, steps: int = 80) -> Array:
@@ -128,9 +139,10 @@ def _explored(conditions: Sequence[Condition], dimension: int) -> Extent | None:
     else:
         return None
     nearest = _box_round(found)
-    points = found
+    points, widths = found, []
     for _ in range(16):
         lower, upper = _box_round(points)
+        widths.append(upper - lower)
         frame = Frame.from_floats((lower + upper) / 2, np.diag(upper - lower) / 2)
         starts = rng.standard_normal((64 * dimension, dimension))
         starts *= rng.choice([1.0, 3.0, 30.0], (len(starts), 1))
@@ -139,11 +151,14 @@ def _explored(conditions: Sequence[Condition], dimension: int) -> Extent | None:
             afar = rng.standard_normal((len(starts) // 2, dimension))
             afar *= np.resize(_AFAR, (len(afar), 1))
             outermost = project(localized(conditions, frame), afar, 200)
-            reached = np.vstack([reached, outermost[np.abs(outermost).max(axis=1) >= 1.02]])
+            reached = np.vstack([reached, outermost[np.abs(outermost).max(axis=1) >= _NEW]])
         points = np.vstack([points, frame.to_world(reached)])
         if (np.ptp(points, axis=0) > _FAR * max(1, *(nearest[1] - nearest[0]))).any():
             break
         if np.abs(reached).max(initial=0) < 1.02:
+            return Extent(*_box_round(points), bounded=True)
+        # In many variables, a few new points widen the hull a little for many rounds.
+        if len(widths) == 16 and (widths[-1] < _NEW * widths[4]).all():
             return Extent(*_box_round(points), bounded=True)
     center = np.median(found, axis=0)
     radius = np.maximum(2 * np.median(np.abs(found - center), axis=0), 1)

@@ -85,7 +85,7 @@ def is_unmet(resampled: Resampled, outcome: Outcome, tolerance: float) -> bool:
             rows, values = piece.rows, piece.rows.at(outcome.values)
             errors = np.abs(values) if piece.equality else -values
             errors = errors + rows.magnitude({v: np.full(v.dim, d) for v, d in defects.items()})
-            errors = errors - 100 * _ROUNDING * rows.magnitude(outcome.values)
+            errors = errors + _ROUNDING * rows.magnitude(outcome.values)
             size = np.abs(rows.constant).max(initial=0)
             if size and errors.max() > tolerance * size:
                 return True
@@ -95,19 +95,32 @@ def is_unmet(resampled: Resampled, outcome: Outcome, tolerance: float) -> bool:
 def steepest_row(resampled: Resampled, place: int) -> Array | None:
     """The row that confines the measure at `place` most narrowly, if any does.
 
-    It is scaled so that the measure's mean of its polynomial is about 1.
+    Its polynomial is scaled to a mean of about ±1 under the measure, and is positive where large.
     """
+    rows, slopes = _relative_rows(resampled, place)
+    if not rows or max(slopes) < _STEEP * min(slopes):
+        return None
+    return np.asarray(rows[np.argmax(slopes)] / min(slopes))
+
+
+def ray_margin(resampled: Resampled, place: int, outcome: Outcome) -> float:
+    """How negative a ray's polynomial must be for the measure at `place` to slip through."""
+    pairs = zip(resampled.original.pieces, outcome.answers, strict=False)
+    gain = sum(float(a.dual @ p.rows.constant) for p, a in pairs if isinstance(p, Linear))
+    return float(abs(gain) * min(_relative_rows(resampled, place)[1], default=0)) or np.inf
+
+
+def _relative_rows(resampled: Resampled, place: int) -> tuple[list[Array], list[float]]:
+    """A measure's rows over their constants, and their sizes. The least is about 1 / its mass."""
     old, new = resampled.original.pieces[place], resampled.model.pieces[place]
     assert isinstance(old, Moments) and isinstance(new, Moments)
     rows, slopes = [], []
     for given, sampled in zip(resampled.original.pieces, resampled.model.pieces, strict=False):
         if isinstance(given, Linear) and isinstance(sampled, Linear):
-            sizes = np.abs(sampled.rows.dense(new.variable)).max(axis=1)
-            constants = given.rows.constant
-            used = (sizes > 0) & (constants != 0)
-            rows += list(-given.rows.dense(old.variable)[used] / constants[used, None])
-            slopes += list(sizes[used] / np.abs(constants[used]))
-    if not rows or max(slopes) < _STEEP * min(slopes):
-        return None
-    # The flattest row tells the mass.
-    return np.asarray(rows[np.argmax(slopes)] / min(slopes))
+            values = new.cone.lifted(sampled.rows.dense(new.variable).T)
+            sizes, constants = np.abs(values).max(axis=0), np.abs(given.rows.constant)
+            used = (sizes > 0) & (constants > 0)
+            signed = np.where(values.max(axis=0) < sizes, -constants, constants)
+            rows += list(given.rows.dense(old.variable)[used] / signed[used, None])
+            slopes += list(sizes[used] / constants[used])
+    return rows, slopes

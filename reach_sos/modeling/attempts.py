@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..solver.program import Settings, Status
-from . import scaling
+from . import retry, scaling
 from .affine import Affine
 from .conic import Linear, Matrix, Member, Model, Outcome
 from .dependence import Untangled
@@ -32,9 +32,9 @@ def solve(model: Model, run: Run, settings: Settings, scout: Run | None = None) 
     best = _best(model, {}, run, settings)
     if scout and not settings.is_overdue() and best.needs_scout:
         found = _best(_standard_part(model), {}, scout, settings)
-        if found.resampled.refits and found.judgement[0] is Status.OPTIMAL:
+        if found.resampled.refits and found.status is Status.OPTIMAL:
             again = _best(model, found.resampled.refits, run, settings)
-            best = again if again.supersedes(best) else best
+            best = again if retry.supersedes(again, best) else best
     return best.outcome()
 
 
@@ -51,13 +51,13 @@ def _best(model: Model, refits: Mapping[int, Refit], run: Run, settings: Setting
     best = latest = _round(model, refits, run, settings)
     for _ in range(_MOST_ROUNDS - 1):
         with np.errstate(all="ignore"):
-            better = {} if settings.is_overdue() else latest.refits()
+            better = {} if settings.is_overdue() else retry.new_nodes(latest)
         if not better:
             break
         refits = {**refits, **better}
         earlier, latest = latest, _round(model, refits, run, settings, latest.scale)
-        best = latest if latest.supersedes(best) else best
-        if latest.adds_nothing_to(earlier):
+        best = latest if retry.supersedes(latest, best) else best
+        if retry.repeats(latest, earlier):
             break
     return best
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..algebra.exact import Poly
 from ..arrays import Array, Mask
 from . import precise
-from .accuracy import at_nodes
+from .accuracy import at_nodes, ray_margin
 from .conic import RAYS, Member, Moments, Outcome
 from .refit import MOST_NODES, Refit
 from .resampling import Resampled
@@ -64,6 +64,9 @@ class Audit:
         self._is_ray = outcome is not None and outcome.status in RAYS
         self._has_objective = resampled.original.has_objective
         self._values = outcome.values if outcome else {}
+        self._ray_margin = np.inf
+        if outcome and self._is_ray and not self.is_member:
+            self._ray_margin = ray_margin(resampled, place, outcome)
         if not self.is_member:
             self._cost = resampled.reduced_cost(place, ())
             self._row = resampled.reduced_cost(place, outcome.answers if outcome else ())
@@ -150,7 +153,7 @@ class Audit:
     def _floor(self) -> float:
         """The size by which a value near zero is measured."""
         if self._is_ray:
-            return self._size
+            return min(self._size, self._ray_margin / self._tolerance / 10)
         floor = min(1, self._size)
         # An objective shows what size matters. Without one, only the data can.
         known = isinstance(self.source, Formula) and self.source.function.known_part() is not None

@@ -26,7 +26,7 @@ _CLEAR = 1e-7
 """An effect of this size is not rounding's."""
 
 _MOST_UNKNOWNS = 600
-"""More are left as they are. They belong to many small constraints, which combining would couple."""
+"""More are left as they are. They belong to many small constraints, which would be coupled."""
 
 _DISTANCES = (3.0, 1e2, 1e4, 1e6)
 

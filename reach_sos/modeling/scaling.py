@@ -166,7 +166,7 @@ def _equilibrium(table: _Table) -> Array:
     An entry that stays far below the others may be rounding error, and loses its say.
     """
     sizes = np.block([[table.sizes, table.offsets[:, None]], [table.cost, np.zeros(1)]])
-    logs, say = np.log(np.where(sizes > 0, sizes, 1)), 1.0 * (sizes > 0)
+    logs, say = np.log(np.where(sizes > 0, sizes, 1)), (sizes > 0).astype(float)
     say[-1] *= _SAY_OF_DATA**2
     say[:, -1] *= _SAY_OF_DATA
     weights = say

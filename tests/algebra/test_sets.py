@@ -64,6 +64,14 @@ def test_unbounded_and_empty_sets():
         rs.SemialgebraicSet([x], [x >= 1, x <= 0]).sample(1)
 
 
+@pytest.mark.parametrize("dimension", [12, 20, 30])
+def test_a_ball_in_many_variables_is_bounded_and_a_cylinder_is_not(dimension):
+    variables = sp.symbols(f"x:{dimension}")
+    ball, cylinder = ([sum(v**2 for v in variables[k:]) <= 1] for k in (0, 1))
+    assert rs.SemialgebraicSet(variables, ball)._bounded
+    assert not rs.SemialgebraicSet(variables, cylinder)._bounded
+
+
 def test_numbers_of_any_kind_and_boundary_points():
     box = rs.Box([x, y, z], np.array([[0.1, 0.3], [Fraction(1, 3), 1], [2, sp.Integer(2)]]))
     assert box.contains([0.1 + 0.2, 1 / 3, 2]).tolist() == [True]

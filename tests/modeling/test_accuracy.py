@@ -185,6 +185,19 @@ def test_a_far_trough_behind_an_unknown_polynomial():
     assert_optimal(problem, -300)
 
 
+@pytest.mark.parametrize("radius", [None, 2])
+def test_cliques_linked_by_polynomials_in_fewer_variables(radius):
+    """Rosenbrock's chain has the least value 0, and here 1 is added."""
+    problem, xs = rs.MomentSOSProblem(), sp.symbols("x:4")
+    region = (lambda *own: box(radius, own)) if radius else (lambda *own: own)
+    links = [t - 1, *(problem.add_polynomial(f"v{s}", region(s), 4) for s in xs[1:-1]), 0]
+    for a, b, left, right in zip(xs, xs[1:], links, links[1:], strict=False):
+        member = 100 * (b - a**2) ** 2 + (1 - a) ** 2 - left + right
+        problem.add_membership(member, rs.QuadraticModule(region(a, b), 4))
+    problem.maximize = problem[t]
+    assert_optimal(problem, 1)
+
+
 def test_an_idle_bound_does_not_set_the_scale():
     problem, _ = by_membership(x**2 + x, box(1), 2)
     problem.add_membership(10**10 - t + x, rs.QuadraticModule(box(1), 2))

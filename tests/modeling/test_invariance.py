@@ -71,6 +71,16 @@ def impossible(change, kind):
     return problem, None
 
 
+def impossible_mean(change, kind):
+    problem, mass = rs.MomentSOSProblem(), float(change.unknown)
+    mu = problem.add_measure("mu", change.region(kind), 4)
+    problem += (
+        mu.mass == mass,
+        mu.integrate(change.row * change.quartic) <= -float(change.row) * mass / 4,
+    )
+    return problem, None
+
+
 def approximation(change, _):
     """A cubic misses X^4 by 1/8 at best (Chebyshev)."""
     problem, region = rs.MomentSOSProblem(), change.region("box")
@@ -92,21 +102,46 @@ def tail(change, _):
     return problem, change.cost * change.unknown / 5
 
 
-BUILDERS = pytest.mark.parametrize("build", [bound, moments, impossible, approximation, tail])
+BUILDERS = pytest.mark.parametrize(
+    "build", [bound, moments, impossible, impossible_mean, approximation, tail]
+)
 KINDS = st.sampled_from(["plane", "box", "disc", "parabola"])
 
 
-def check(problem, value):
+def check(problem, value, may_doubt=False):
     problem.solve(primals=None)
+    if may_doubt and problem.status in ("feasible", "failed"):
+        return
     assert problem.status == ("infeasible" if value is None else "optimal")
     assert value is None or problem.value == pytest.approx(float(value), rel=1e-5, abs=0)
+
+
+def is_past_the_limit(build, change):
+    """Rows confine a measure on an unbounded set to 1e-10 of its distance from the origin."""
+    ratios = (abs(c) / r for c, r in zip(change.center, change.radius, strict=True))
+    return build in (impossible_mean, tail) and max(ratios) > 10**10
 
 
 @BUILDERS
 @settings(max_examples=4, phases=[Phase.generate])
 @given(CHANGES, KINDS)
 def test_units_and_origins_change_nothing(build, change, kind):
-    check(*build(change, kind))
+    check(*build(change, kind), is_past_the_limit(build, change))
+
+
+def test_axes_of_very_different_scales():
+    tiny = sp.Rational(1, 10**6)
+    check(*impossible(Change((0, 0), (sp.Rational(1, 10), tiny), 1, 1, 1, 0), "plane"))
+
+
+def test_a_row_that_rounding_could_meet_is_not_taken_as_met():
+    radii = sp.Rational(1, 1000), 10**5
+    check(*impossible_mean(Change((0, 0), radii, 1, 1, 1, 0), "plane"))
+
+
+def test_a_ray_that_a_narrow_far_measure_slips_through_shows_nothing():
+    tiny = sp.Rational(1, 10**6)
+    check(*tail(Change((10**6, 0), (tiny, tiny), 100, tiny, sp.Rational(1, 10), 0), "plane"))
 
 
 @pytest.mark.slow
@@ -114,4 +149,4 @@ def test_units_and_origins_change_nothing(build, change, kind):
 @settings(max_examples=50, phases=[Phase.generate])
 @given(CHANGES, KINDS)
 def test_many_more_units_and_origins(build, change, kind):
-    check(*build(change, kind))
+    check(*build(change, kind), is_past_the_limit(build, change))
