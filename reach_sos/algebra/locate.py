@@ -158,7 +158,7 @@ def _explored(conditions: Sequence[Condition], dimension: int) -> Extent | None:
         if np.abs(reached).max(initial=0) < 1.02:
             return Extent(*_box_round(points), bounded=True)
         # In many variables, a few new points widen the hull a little for many rounds.
-        if len(widths) == 16 and (widths[-1] < _NEW * widths[4]).all():
+        if len(widths) == 16 and (widths[-1] < _NEW * widths[8]).all():
             return Extent(*_box_round(points), bounded=True)
     center = np.median(found, axis=0)
     radius = np.maximum(2 * np.median(np.abs(found - center), axis=0), 1)

@@ -245,7 +245,7 @@ class Audit:
         anchors = self._survey.points[: max(1, len(self._survey.minima))]
         if extra is not None:
             anchors = np.vstack([anchors, extra])
-        if not len(anchors):
+        if not len(anchors) or self._poly.is_constant():
             return None
         depth = resolution / self.mass if self.mass and resolution else np.inf
         if self.is_blurred or not depth < self._size:

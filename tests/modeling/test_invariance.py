@@ -134,9 +134,10 @@ def test_axes_of_very_different_scales():
     check(*impossible(Change((0, 0), (sp.Rational(1, 10), tiny), 1, 1, 1, 0), "plane"))
 
 
-def test_a_row_that_rounding_could_meet_is_not_taken_as_met():
-    radii = sp.Rational(1, 1000), 10**5
-    check(*impossible_mean(Change((0, 0), radii, 1, 1, 1, 0), "plane"))
+@pytest.mark.parametrize("radii", [(sp.Rational(1, 1000), 10**5), (1000, 1000)])
+def test_a_row_far_steeper_or_flatter_than_the_mass_is_resolved(radii):
+    row, mass = sp.Rational(1, 10), sp.Rational(1, 10**6)
+    check(*impossible_mean(Change((0, 0), radii, row, mass, 1, 0), "plane"))
 
 
 def test_a_ray_that_a_narrow_far_measure_slips_through_shows_nothing():
