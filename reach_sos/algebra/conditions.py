@@ -13,7 +13,7 @@ from ..arrays import Array, Mask
 from ..errors import InputError
 from .assumptions import ADVICE, unmet
 from .exact import Packed, Poly, Rational, as_list, exponent_of, from_sympy, pack, to_sympy, unpack
-from .floats import ROUNDING, FloatMap
+from .floats import ROUNDING, FloatMap, spacing
 
 _EXTREME = 300
 """A binary exponent past which a polynomial's values, or their squares, may not fit a float."""
@@ -100,6 +100,11 @@ class FloatConditions:
         """The value of each condition that fails, and zero for each that holds."""
         values = self.values(points)
         return np.where(self.equalities, values, np.minimum(values, 0))
+
+    def fail(self, points: Array) -> Mask:
+        """Where one fails by more than the rounding of the point explains, with no overflow."""
+        finite = np.isfinite(self.values.magnitude(points)).all(axis=1)
+        return np.asarray(finite & ~self.hold(points, spacing(np.abs(points))))
 
     def hold(self, points: Array, uncertainty: Array | None = None) -> Mask:
         """Where all hold, within rounding and within the `uncertainty` of each coordinate."""

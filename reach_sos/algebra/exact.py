@@ -123,9 +123,9 @@ def rational(value: Any, what: str = "a number", *, warn: bool = True) -> Ration
 
 
 def _shown(value: sp.Float) -> str:
-    """A Float's decimal: the shortest one if it is a double, else the digits that it prints."""
+    """A Float's decimal: the shortest one if a double holds it, else with all its digits."""
     double = float(value)
-    is_double = value._prec == 53 and math.isfinite(double) and (value - double).is_zero
+    is_double = value._prec <= 53 and math.isfinite(double) and (value - double).is_zero
     return repr(double) if is_double else str(value)
 
 

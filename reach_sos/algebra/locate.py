@@ -84,12 +84,24 @@ def project(test: FloatConditions, starts: Array, steps: int = 80) -> Array:
 
 def locate(conditions: Sequence[Condition], dimension: int) -> Extent | None:
     """Estimate where a set lies, or return None if no point of it turns up."""
-    if frame := _suggested([c.poly for c in conditions if degree_of(c.poly) > 1], dimension):
-        local = [Condition(frame.localize(c.poly), c.relation) for c in conditions]
-        if found := _explored(local, dimension):
-            lower, upper = frame.to_world(np.array([found.lower, found.upper]))
-            return Extent(lower, upper, found.bounded)
-    return _explored(conditions, dimension)
+    rescaled = _explored_at_its_scale(conditions, dimension)
+    if rescaled and rescaled.bounded:
+        return rescaled
+    # From a scale that is far too small, a bounded set looks unbounded.
+    plain = _explored(conditions, dimension)
+    return plain if plain and plain.bounded else rescaled or plain
+
+
+def _explored_at_its_scale(conditions: Sequence[Condition], dimension: int) -> Extent | None:
+    """The extent, from the frame that the coefficients suggest, if floats can hold it."""
+    frame = _suggested([c.poly for c in conditions if degree_of(c.poly) > 1], dimension)
+    if frame is None:
+        return None
+    local = [Condition(frame.localize(c.poly), c.relation) for c in conditions]
+    if (found := _explored(local, dimension)) is None:
+        return None
+    lower, upper = frame.to_world(np.array([found.lower, found.upper]))
+    return Extent(lower, upper, found.bounded) if (lower < upper).all() else None
 
 
 def middle(poly: Poly, start: Sequence[Rational]) -> list[Rational]:

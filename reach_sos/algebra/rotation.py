@@ -17,15 +17,15 @@ from ..errors import InputError
 from .exact import Rational, dyadic, rational, rationals, sympy_number
 
 _MOST_DECIMALS = 14
+_FEWEST_BITS, _SINGLE_BITS = 16, 24
 _NOISE, _MOST_NOISE = 1000, fmpq(1, 10**5)
-"""Entries can be rougher than their digits, as float32's are. The defect shows that, if faintly."""
+"""Computed entries can be rougher than their last place. The defect shows that, if faintly."""
 
 
 def rotation_matrix(given: Any, n: int) -> fmpq_mat:
     """A user's matrix, or in the plane an angle, as a matrix that is orthogonal or nearly so."""
     if n == 2 and np.ndim(given) == 0:
-        angle = given.evalf(30) if isinstance(given, sp.Expr) and not given.has(sp.Float) else given
-        angle = sympy_number(rational(angle, "the rotation", warn=False))
+        angle = _angle(given)
         cos, sin = (dyadic(f(angle).evalf(30)) for f in (sp.cos, sp.sin))
         return fmpq_mat([[cos, -sin], [sin, cos]])
     axes = fmpq_mat(n, n, list(rationals(given, n * n, "the rotation", warn=False)))
@@ -35,6 +35,24 @@ def rotation_matrix(given: Any, n: int) -> fmpq_mat:
     return axes
 
 
+def _angle(given: Any) -> sp.Rational:
+    """The angle meant: exactly if it is rational, and else to 30 decimal places."""
+    if isinstance(given, sp.Expr) and given.is_number and given.is_real:
+        given = given.xreplace({f: sympy_number(rational(f)) for f in given.atoms(sp.Float)}).doit()
+        if not given.is_Rational:
+            given = given.evalf(30 + int(abs(given)).bit_length())
+    return sympy_number(rational(given, "the rotation"))
+
+
+def _entry_error(entries: Sequence[Rational]) -> Rational:
+    """One unit of the last place that the entries use, as decimals or as binary floats."""
+    places = (k for k in range(_MOST_DECIMALS) if all((a * 10**k).q == 1 for a in entries))
+    bits = max(_FEWEST_BITS, *(dyadic(a).p.bit_length() for a in entries))
+    if all(rational(np.float32(float(a))) == a for a in entries):
+        bits = min(bits, _SINGLE_BITS)
+    return max(fmpq(1, 10 ** next(places, _MOST_DECIMALS)), fmpq(1, 2**bits))
+
+
 def radial_error(axes: fmpq_mat, radii: Sequence[Rational]) -> Rational:
     """A short decimal above the norm of E. It is zero if `axes` is exactly orthogonal."""
     n, rows = len(radii), (axes.transpose() * axes).tolist()
@@ -42,8 +60,7 @@ def radial_error(axes: fmpq_mat, radii: Sequence[Rational]) -> Rational:
     defect = max(sum(abs(a - int(i == j)) for j, a in enumerate(row)) for i, row in enumerate(rows))
     if not defect:
         return fmpq(0)
-    places = (k for k in range(_MOST_DECIMALS) if all((a * 10**k).q == 1 for a in axes.entries()))
-    entry = max(fmpq(1, 10 ** next(places, _MOST_DECIMALS)), min(_NOISE * defect, _MOST_NOISE))
+    entry = max(_entry_error(axes.entries()), min(_NOISE * defect, _MOST_NOISE))
     error = max(defect, n * entry) * max(radii) / min(radii)
     unit = fmpq(10) ** (len(str(error.p)) - len(str(error.q)) - 1)
     return (error / unit).ceil() * unit

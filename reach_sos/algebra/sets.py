@@ -103,6 +103,7 @@ class SemialgebraicSet:
         inside = self._test.hold(local, rounding)
         if self._shape and len(vague := np.flatnonzero((rounding > _BLURRED).any(axis=1))):
             inside[vague] = _in_box(self._shape._hull, array[vague])
+            inside[vague] &= ~FloatConditions(self._where, self.dimension).fail(array[vague])
         return inside
 
     def sample(self, count: int, seed: int = 0) -> Array:

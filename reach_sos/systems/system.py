@@ -177,7 +177,7 @@ class System:
         other = copy.copy(self)
         if shape and shape.variables != self.variables:  # A proof's symbols have no assumptions.
             shape = copy.copy(shape)
-            shape.variables = self.variables
+            shape.variables, shape._shape = self.variables, shape
         vars(other)["state"] = shape
         return other
 

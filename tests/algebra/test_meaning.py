@@ -59,13 +59,14 @@ def test_an_angle_holds_the_ellipse_at_exactly_that_angle(angle):
     [
         lambda turn: turn.round(3),
         lambda turn: turn.round(4),
+        lambda turn: turn.astype(np.float32),
         lambda turn: turn.astype(np.float32).tolist(),
         lambda turn: sp.Matrix(turn).evalf(6),
     ],
 )
 def test_so_does_a_rough_matrix_that_is_nearly_orthogonal_by_chance(rough):
     accepted = 0
-    for angle in np.radians(np.arange(1, 90)):
+    for angle in np.radians([*range(1, 90), 31.7, 41.54, 48.46, 58.3]):
         turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
         if np.allclose((given := np.array(rough(turn), float)).T @ given, np.eye(2), atol=1e-6):
             region, accepted = (
@@ -110,7 +111,6 @@ def test_an_exact_rotation_changes_nothing(rotation):
         (sp.Float("0.123456789012345678901234567891", 30), "0.123456789012345678901234567891"),
         (sp.Float("0.1", 50), "0.1"),
         (sp.Float(0.1), "0.1"),
-        (sp.Float("0.7", 5), "0.7"),
         (sp.Float(1e-320), "1e-320"),
         (sp.Float("1e-350"), "1e-350"),
         (sp.Add(0.1, 0.2, evaluate=False), "0.3"),
@@ -195,3 +195,20 @@ def test_so_does_a_box_of_disturbances_that_breaks_one():
 def test_a_start_outside_the_state_set_by_rounding_gets_a_note():
     with pytest.warns(UserWarning, match="sticks out of the state set in x"):
         rs.System([x], rs.Box([x], [(0, 0.1 + 0.2)]), rs.Box([x], [(0, 0.3)]))
+
+
+@pytest.mark.parametrize("factor", [np.float32(1.000004), sp.N(sp.Rational(1000004, 10**6), 6)])
+def test_a_short_float_is_not_cut_to_the_digits_that_sympy_prints(factor):
+    with pytest.warns(UserWarning, match="1.00000[34].* looks rounded"):
+        system = rs.System([x * factor], UNIT)
+    assert float(system.modes[0].dynamics[x].subs(x, 1)) == pytest.approx(1.000004, abs=2e-7)
+
+
+@rounded_rotation
+@pytest.mark.parametrize("angle", [10**31 * sp.pi, 1000.25 * sp.pi, sp.Integer(10**40 + 1)])
+def test_a_large_angle_keeps_its_decimal_places(angle):
+    region, exact = rs.Ellipsoid([x, y], radii=[10, 1], rotation=angle), sp.nsimplify(angle)
+    cos, sin = sp.cos(exact), sp.sin(exact)
+    for v in (sp.sqrt(51) / 10, -sp.sqrt(51) / 10):
+        point = [z.evalf(40) for z in (7 * cos - v * sin, 7 * sin + v * cos)]
+        assert level(region._inner, point) < 0 < level(region, point)

@@ -72,6 +72,22 @@ def test_a_ball_in_many_variables_is_bounded_and_a_cylinder_is_not(dimension):
     assert not rs.SemialgebraicSet(variables, cylinder)._bounded
 
 
+@pytest.mark.parametrize("side", [1, 100])
+@pytest.mark.parametrize("tiny", [sp.Rational(1, 10**k) for k in (6, 20, 40)])
+def test_a_tiny_coefficient_does_not_set_the_scale_of_a_bounded_set(side, tiny):
+    square = [x >= -side, x <= side, y >= -side, y <= side]
+    cuts = [y >= x**3 + tiny * x, x + y + tiny * x**2 <= 0.5]
+    for conditions in (*([*square, cut] for cut in cuts), [(x - 1) ** 2 + y**2 <= tiny]):
+        region = rs.SemialgebraicSet([x, y], conditions)
+        assert region._bounded and np.isfinite(region._frame.to_local(region.sample(5))).all()
+
+
+def test_the_conditions_count_in_a_box_that_is_thinner_than_rounding():
+    sliver = rs.Box([x, y], [(1, 1 + sp.Rational(1, 10**20)), (-1, 1)])
+    region = rs.SemialgebraicSet([x, y], [y >= 0.5, x > 1], within=sliver)
+    assert region.contains([[1, -1], [1, 0.5], [1, 1], [1, 2]]).tolist() == [0, 1, 1, 0]
+
+
 def test_numbers_of_any_kind_and_boundary_points():
     box = rs.Box([x, y, z], np.array([[0.1, 0.3], [Fraction(1, 3), 1], [2, sp.Integer(2)]]))
     assert box.contains([0.1 + 0.2, 1 / 3, 2]).tolist() == [True]

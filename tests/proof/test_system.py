@@ -142,3 +142,11 @@ def test_so_must_one_in_an_unsafe_set_that_leaves_a_variable_out():
     assert check(forged).safety == "unsafe"
     with pytest.raises(rs.InvalidProof, match="outside the unsafe set"):
         check(forged, system=system)
+
+
+def test_a_chosen_state_set_can_be_reused_with_real_symbols_in_another_order():
+    a, b = sp.symbols("a b", real=True)
+    halving = rs.System([a / 2, b / 2], rs.Box([a, b], [(0, 1), (0, 2)]))
+    state = rs.reach(halving, effort="quick").system.state
+    swapped = rs.System([b / 2, a / 2], rs.Box([b, a], [(0, 2), (0, 1)]), state)
+    assert swapped.state.contains([[2, 1]]).all()
