@@ -21,10 +21,10 @@ def run(count):
     from reach_sos.proof.checker import check
     from reach_sos.proof.model import Claim
     from reach_sos.proof.pieces import OrientedBox
-    from reach_sos.search.boxes import coordinate_axes
     from reach_sos.search.budget import Budget
-    from reach_sos.search.draft import Draft
-    from reach_sos.search.fit import Fit
+    from reach_sos.search.evidence.draft import Draft
+    from reach_sos.search.evidence.levels import Fit
+    from reach_sos.search.orbits.boxes import coordinate_axes
 
     x, y = sp.symbols("x y")
     state = rs.Box([x, y], [(0, count - 0.5), (-1, 1)])

@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .algebra.sets import Ball, Box, Ellipsoid, SemialgebraicSet
-    from .enclosure import Enclosure, load_enclosure
-    from .errors import InputError, InvalidProof
     from .hierarchy.degrees import solve_hierarchy
     from .hierarchy.dual import solve_dual
     from .hierarchy.linear import linear_ellipsoid
@@ -17,9 +15,11 @@ if TYPE_CHECKING:
     from .modeling.measure import Dirac, Lebesgue
     from .modeling.module import QuadraticModule
     from .modeling.problem import MomentSOSProblem
+    from .result.enclosure import Enclosure, load_enclosure
     from .search.reach import reach
+    from .support.errors import InputError, InvalidProof
     from .systems.examples import example
-    from .systems.reader import load_system
+    from .systems.file.reader import load_system
     from .systems.simulation import simulate
     from .systems.system import Mode, System
 
@@ -28,9 +28,9 @@ _HOMES = {
     "Box": "algebra.sets",
     "Dirac": "modeling.measure",
     "Ellipsoid": "algebra.sets",
-    "Enclosure": "enclosure",
-    "InputError": "errors",
-    "InvalidProof": "errors",
+    "Enclosure": "result.enclosure",
+    "InputError": "support.errors",
+    "InvalidProof": "support.errors",
     "Lebesgue": "modeling.measure",
     "Mode": "systems.system",
     "MomentSOSProblem": "modeling.problem",
@@ -39,8 +39,8 @@ _HOMES = {
     "System": "systems.system",
     "example": "systems.examples",
     "linear_ellipsoid": "hierarchy.linear",
-    "load_enclosure": "enclosure",
-    "load_system": "systems.reader",
+    "load_enclosure": "result.enclosure",
+    "load_system": "systems.file.reader",
     "reach": "search.reach",
     "simulate": "systems.simulation",
     "solve_dual": "hierarchy.dual",

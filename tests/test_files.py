@@ -9,8 +9,8 @@ import pytest
 
 import reach_sos as rs
 from reach_sos.cli import main
-from reach_sos.files import atomic_path
 from reach_sos.plot import save_figure
+from reach_sos.support.files import atomic_path
 from reach_sos.systems.examples import example_text
 
 

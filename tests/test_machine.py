@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from reach_sos.machine import available_memory, cores
+from reach_sos.support.machine import available_memory, cores
 
 V2 = "30 23 0:26 / /sys/fs/cgroup rw,nosuid shared:4 - cgroup2 cgroup2 rw,nsdelegate"
 NO_LIMIT = 9223372036854771712

@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from reach_sos.outputs import file_name, to_json
+from reach_sos.support.outputs import file_name, to_json
 
 
 def test_json_has_null_for_what_is_not_finite():

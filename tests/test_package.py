@@ -23,7 +23,7 @@ def test_light_commands_load_no_numerical_library(line):
 
 def test_every_public_name_loads_and_none_brings_pyplot():
     loaded = modules_after("from reach_sos import *")
-    assert "reach_sos.plot" in loaded or "reach_sos.enclosure" in loaded
+    assert "reach_sos.plot" in loaded or "reach_sos.result.enclosure" in loaded
     assert "matplotlib.pyplot" not in loaded
 
 

@@ -1,6 +1,6 @@
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from reach_sos.threads import _controller, one_thread
+from reach_sos.support.threads import _controller, one_thread
 
 
 def counts():

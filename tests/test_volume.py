@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 import reach_sos as rs
 from reach_sos.algebra.basis import Basis, Domain, exponents
 from reach_sos.algebra.exact import dyadic
-from reach_sos.membership import enclosed
 from reach_sos.proof.model import Claim, Proof
 from reach_sos.proof.pieces import OrientedBox, Piece
-from reach_sos.volume import in_digits, volume_of
+from reach_sos.result.containment import enclosed
+from reach_sos.result.volume import in_digits, volume_of
 
 
 def names(n):

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .exact import Rational
 
 ADVICE = "use a plain sympy.Symbol, and state its range as a condition"

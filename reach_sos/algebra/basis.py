@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Array
-from ..meter import announce
+from ..support.arrays import Array
+from ..support.meter import announce
 from .exact import Poly, dyadic, ring
 from .floats import ENTRIES_AT_ONCE, Products
 

@@ -9,8 +9,8 @@ import numpy as np
 import sympy as sp
 from flint import fmpq
 
-from ..arrays import Array, Mask
-from ..errors import InputError
+from ..support.arrays import Array, Mask
+from ..support.errors import InputError
 from .assumptions import ADVICE, unmet
 from .exact import Packed, Poly, Rational, as_list, exponent_of, from_sympy, pack, to_sympy, unpack
 from .floats import ROUNDING, FloatMap, spacing

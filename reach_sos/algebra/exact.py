@@ -13,8 +13,8 @@ import numpy as np
 import sympy as sp
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx
 
-from ..errors import InputError
-from ..meter import announce
+from ..support.errors import InputError
+from ..support.meter import announce
 from . import sizes
 
 Rational: TypeAlias = fmpq

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Array
-from ..errors import InputError
-from ..meter import Work, announce
+from ..support.arrays import Array
+from ..support.errors import InputError
+from ..support.meter import Work, announce
 from .exact import Poly
 
 ENTRIES_AT_ONCE = 2**22

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from ..arrays import Array, Indices
-from ..meter import Work, announce
+from ..support.arrays import Array, Indices
+from ..support.meter import Work, announce
 from . import sizes
 from .exact import Poly, Rational, combination, compose, dot, dyadic, exponent_of, inverse, ring
 from .floats import normalized, spacing

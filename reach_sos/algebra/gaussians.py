@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import softmax
 
-from ..arrays import Array
+from ..support.arrays import Array
 
 Score: TypeAlias = Callable[[Array], Array]
 """A function of points that is nonnegative just on the set, and falls away from it."""

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 from flint import fmpq
 
-from ..arrays import Array, Mask
-from ..meter import Work, announce
+from ..support.arrays import Array, Mask
+from ..support.meter import Work, announce
 from .conditions import Condition, FloatConditions
 from .exact import Poly, Rational, degree_of, dyadic
 from .floats import ROUNDING

@@ -7,9 +7,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.linalg import blas, lapack, lu_factor, lu_solve
 
-from ..arrays import Array, Indices
-from ..meter import announce
-from ..threads import one_thread
+from ..support.arrays import Array, Indices
+from ..support.meter import announce
+from ..support.threads import one_thread
 from .basis import Basis, Domain, even_above
 
 MANY_NODES = 2000

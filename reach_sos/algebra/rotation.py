@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 from flint import fmpq, fmpq_mat
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .exact import Rational, dyadic, rational, rationals, sympy_number
 
 _MOST_DECIMALS = 14

@@ -11,8 +11,8 @@ import numpy as np
 import sympy as sp
 from flint import fmpq, fmpq_mat
 
-from ..arrays import Array, Mask
-from ..errors import InputError
+from ..support.arrays import Array, Mask
+from ..support.errors import InputError
 from .assumptions import ADVICE, contradiction, unmet
 from .basis import Basis, Domain
 from .conditions import Condition, FloatConditions, Relation, conditions_of

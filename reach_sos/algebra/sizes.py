@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mat, fmpz
 
-from ..meter import Work
+from ..support.meter import Work
 
 _WORD = 64
 _CALL = 20_000

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from importlib import import_module
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .arguments import build_parser
 from .console import Exit, notes_as_lines, tell, tolerate_any_text
 

@@ -4,7 +4,7 @@ import argparse
 import math
 from typing import Any, NoReturn
 
-from ..errors import InputError
+from ..support.errors import InputError
 
 _EXIT_CODES = """exit codes:
   0  done; for reach, proved for all time, and safe if the file has unsafe sets

@@ -4,10 +4,10 @@ from argparse import Namespace
 from contextlib import suppress
 from itertools import chain
 
-from ..enclosure import load_enclosure
-from ..errors import InputError, InvalidProof, PastTheLimit
-from ..outputs import to_json
-from ..systems.messages import printable
+from ..result.enclosure import load_enclosure
+from ..support.errors import InputError, InvalidProof, PastTheLimit
+from ..support.messages import printable
+from ..support.outputs import to_json
 from .console import Exit, tell
 from .inputs import read_system
 

@@ -9,8 +9,8 @@ from enum import IntEnum
 from time import monotonic
 from typing import Any
 
-from ..outputs import aligned
-from ..systems.messages import printable
+from ..support.messages import printable
+from ..support.outputs import aligned
 
 _LOG_SECONDS = 10
 

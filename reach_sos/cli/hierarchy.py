@@ -6,9 +6,9 @@ from typing import Any
 
 from ..hierarchy.approximation import Approximation, Status
 from ..hierarchy.degrees import solve_hierarchy
-from ..outputs import to_json, writing
 from ..plot import save_figure
 from ..solver.program import Progress, Settings
+from ..support.outputs import to_json, writing
 from .console import Exit, ProgressBar, tell
 from .inputs import executor_for, output_folder, read_system
 

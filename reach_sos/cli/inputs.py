@@ -8,13 +8,13 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import InputError
-from ..files import require_writable, user_path
-from ..outputs import file_name, writing
+from ..support.errors import InputError
+from ..support.files import require_writable, user_path
+from ..support.messages import quoted
+from ..support.outputs import file_name, writing
 from ..sweep.processes import local_processes
 from ..systems.examples import example_names
-from ..systems.messages import quoted
-from ..systems.reader import load_system
+from ..systems.file.reader import load_system
 from ..systems.system import System
 
 _RESULTS = {"reach": "proof.zip", "hierarchy": "hierarchy.png", "sweep": "sweep.csv"}

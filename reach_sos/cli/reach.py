@@ -6,12 +6,12 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
-from ..clock import Clock
-from ..enclosure import Enclosure
-from ..meter import watched
-from ..outputs import to_json, writing
 from ..plot import save_figure
+from ..result.enclosure import Enclosure
 from ..search.reach import reach
+from ..support.clock import Clock
+from ..support.meter import watched
+from ..support.outputs import to_json, writing
 from .console import Exit, ProgressBar, tell, verdict
 from .inputs import executor_for, output_folder, read_system
 

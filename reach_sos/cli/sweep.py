@@ -3,8 +3,8 @@
 from argparse import Namespace
 from functools import partial
 
-from ..machine import cores
-from ..outputs import to_json
+from ..support.machine import cores
+from ..support.outputs import to_json
 from ..sweep.cases import Search, make_cases
 from ..sweep.cluster import dask_cluster
 from ..sweep.processes import local_processes

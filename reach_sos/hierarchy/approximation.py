@@ -11,10 +11,10 @@ import picos
 
 from ..algebra.floats import as_points
 from ..algebra.sets import Box, Ellipsoid
-from ..arrays import Array, Mask
 from ..modeling.affine import Affine
 from ..modeling.polynomial import Polynomial
 from ..modeling.symbolic import local_map, polys_of
+from ..support.arrays import Array, Mask
 from ..systems.sampling import spread
 from ..systems.system import System
 from .setting import Setting

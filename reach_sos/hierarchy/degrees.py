@@ -10,10 +10,10 @@ import numpy as np
 
 from ..algebra.exact import as_list
 from ..algebra.floats import as_points
-from ..arrays import Mask
-from ..errors import InputError
-from ..outputs import aligned
 from ..solver.program import Progress
+from ..support.arrays import Mask
+from ..support.errors import InputError
+from ..support.outputs import aligned
 from ..systems.system import System
 from . import dual, primal
 from .approximation import Approximation, draw, estimate_fraction, scope

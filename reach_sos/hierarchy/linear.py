@@ -12,15 +12,15 @@ from ..algebra.basis import Domain
 from ..algebra.exact import rationals, sympy_number
 from ..algebra.floats import as_points
 from ..algebra.sets import Ellipsoid
-from ..arrays import Array, Mask
-from ..errors import InputError
-from ..modeling import lowering
+from ..modeling.bridges import lowering
 from ..modeling.solving import NATIVE, check_solver
 from ..solver.program import Status
+from ..support.arrays import Array, Mask
+from ..support.errors import InputError
 from ..systems.system import System
 
 if TYPE_CHECKING:
-    from ..enclosure import Enclosure
+    from ..result.enclosure import Enclosure
 
 _TOLERANCE = 1e-6
 _PROOF_MARGIN = 1e-3
@@ -61,7 +61,7 @@ class LinearEllipsoid:
         Raises:
             InputError: The spectral radius of A is 1 or more, which leaves no margin.
         """
-        from ..search.ellipsoid import prove_ellipsoid
+        from ..search.evidence.ellipsoid import prove_ellipsoid
 
         A, V0, G = (matrix.astype(float) for matrix in self._given)
         radius = _spectral_radius(A)

@@ -13,11 +13,11 @@ from ..algebra.conditions import Condition
 from ..algebra.exact import compose, degree_of, ring, whole_number
 from ..algebra.frame import Frame
 from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet
-from ..errors import InputError
 from ..modeling.memory import require_memory
 from ..modeling.module import QuadraticModule, least_degree
 from ..modeling.solving import NATIVE, check_solver
 from ..solver.cost import Shape
+from ..support.errors import InputError
 from ..systems.simulation import find_escape
 from ..systems.system import System, require_system
 

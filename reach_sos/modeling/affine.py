@@ -10,8 +10,8 @@ import numpy as np
 from picos.expressions import AffineExpression, Set
 from scipy import sparse
 
-from ..arrays import Array
-from ..errors import InputError
+from ..support.arrays import Array
+from ..support.errors import InputError
 
 Variable: TypeAlias = Any
 """A picos variable. Its coefficients refer to its internal vector, which is svec if symmetric."""

@@ -7,8 +7,8 @@ from scipy import linalg
 
 from ..algebra.floats import ROUNDING
 from ..algebra.sets import SemialgebraicSet
-from ..arrays import Array
-from ..errors import InputError
+from ..support.arrays import Array
+from ..support.errors import InputError
 
 _CLEAR_GAP = 100
 """How much larger than every dropped eigenvalue each kept one must be for the rank to be clear."""

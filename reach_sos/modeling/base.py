@@ -11,10 +11,11 @@ from picos.legacy import map_legacy_options
 from picos.modeling import Footprint, Strategy
 from SumOfSquares import SOSProblem
 
-from ..errors import InputError
-from ..files import atomic_path
-from . import routes, solving
+from ..support.errors import InputError
+from ..support.files import atomic_path
+from . import solving
 from .affine import Variable
+from .bridges import routes
 from .constraints import Structured
 from .copies import copied, relaxed
 from .options import NATIVE, extend, for_picos

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array
 from ..solver.program import Multiplier, Progress, Status
+from ..support.arrays import Array
 from .affine import Affine, Variable
 
 if TYPE_CHECKING:

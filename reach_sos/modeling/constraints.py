@@ -14,11 +14,11 @@ from picos.constraints import Constraint
 
 from ..algebra.basis import even_above
 from ..algebra.exact import whole_number
-from ..arrays import Array
-from ..errors import InputError
+from ..certificates.nodes import Sizes
+from ..support.arrays import Array
+from ..support.errors import InputError
 from .affine import Affine, Variable, value_of
 from .conic import Answer, Linear, Member, Moments, Piece, renamed, variables_of
-from .fitting import Sizes
 from .focus import focused
 from .measure import Base, Comparison, Measure, Part, base_on, measure_of
 from .module import QuadraticModule, least_degree

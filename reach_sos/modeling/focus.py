@@ -13,7 +13,7 @@ from ..algebra.exact import Poly, Rational, degree_of, dyadic
 from ..algebra.frame import Frame
 from ..algebra.locate import log_radii, middle
 from ..algebra.sets import SemialgebraicSet
-from ..arrays import Array
+from ..support.arrays import Array
 
 _EXTREME = fmpq(10**60)
 

@@ -13,9 +13,10 @@ from picos.expressions import Expression
 from ..algebra import exact
 from ..algebra.basis import even_above, exponents
 from ..algebra.sets import Box, SemialgebraicSet
-from ..arrays import Array
-from ..errors import InputError
-from . import precise, symbolic
+from ..certificates import precise
+from ..support.arrays import Array
+from ..support.errors import InputError
+from . import symbolic
 from .affine import Affine, Operand, scalar_of, value_of
 from .atoms import Atoms, extract
 from .memory import require_nodes

@@ -4,9 +4,9 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 
-from ..errors import InputError
-from ..machine import available_memory
 from ..solver.cost import Shape, estimate
+from ..support.errors import InputError
+from ..support.machine import available_memory
 
 _BYTES_PER_EXPANDED_ENTRY = 100
 """An entry of a dense constraint matrix is copied several times by picos and by its solver."""

@@ -8,8 +8,8 @@ import sympy as sp
 
 from ..algebra.basis import even_above
 from ..algebra.exact import Poly, degree_of, ring, to_sympy, whole_number
-from ..errors import InputError
 from ..solver.cost import Shape
+from ..support.errors import InputError
 from .symbolic import set_of
 
 

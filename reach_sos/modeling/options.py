@@ -5,8 +5,8 @@ import math
 import picos
 from picos.solvers.solver import UnsupportedOptionError
 
-from ..errors import InputError
 from ..solver.program import Settings
+from ..support.errors import InputError
 
 NATIVE = "native"
 

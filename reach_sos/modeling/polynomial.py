@@ -18,9 +18,10 @@ from ..algebra.exact import Poly, Rational
 from ..algebra.floats import FloatMap, as_points
 from ..algebra.frame import Frame
 from ..algebra.sets import SemialgebraicSet, _Shape
-from ..arrays import Array
-from ..errors import InputError
-from . import precise, symbolic
+from ..certificates import precise
+from ..support.arrays import Array
+from ..support.errors import InputError
+from . import symbolic
 from .affine import Affine, Operand, Variable, scalar_of, value_of
 from .memory import require_nodes
 

@@ -8,7 +8,7 @@ import picos
 
 from ..algebra.assumptions import assumed
 from ..algebra.exact import whole_number
-from ..errors import InputError
+from ..support.errors import InputError
 from .affine import Affine
 from .base import StructuredProblem
 from .constraints import Membership, MomentConstraint, Support

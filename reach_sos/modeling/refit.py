@@ -12,9 +12,9 @@ from ..algebra.exact import Poly, compose, degree_of, rational, ring, to_sympy
 from ..algebra.frame import Frame
 from ..algebra.nodes import Nodes
 from ..algebra.sets import SemialgebraicSet
-from ..arrays import Array
+from ..certificates import precise
 from ..solver import program
-from . import precise
+from ..support.arrays import Array
 from .conic import Cone
 from .focus import reframed
 from .polynomial import Polynomial, Term

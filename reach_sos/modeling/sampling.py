@@ -10,16 +10,16 @@ from scipy import linalg
 from ..algebra.basis import exponents
 from ..algebra.conditions import Condition
 from ..algebra.exact import Poly, degree_of, to_sympy
-from ..arrays import Array
+from ..certificates.nodes import Sizes, nodes_on
+from ..certificates.precise import Powers
 from ..solver import program
 from ..solver.cost import Shape
+from ..support.arrays import Array
 from .affine import Affine
 from .conic import Cone
-from .fitting import Sizes, nodes_on
 from .memory import require_memory
 from .module import QuadraticModule, least_degree
 from .polynomial import Polynomial
-from .precise import Powers
 from .symbolic import local_map, monomial_values
 
 _RANK_TOLERANCE = 1e-10

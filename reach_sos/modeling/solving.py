@@ -11,9 +11,9 @@ import numpy as np
 import picos
 from picos.modeling.solution import SS_OPTIMAL
 
-from ..errors import InputError
 from ..solver.program import Progress, Settings, Status
-from . import routes
+from ..support.errors import InputError
+from .bridges import routes
 from .conic import Moments, Outcome
 from .constraints import Structured
 from .options import NATIVE, check_limits, for_picos, report_unsupported, tolerances

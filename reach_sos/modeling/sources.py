@@ -11,8 +11,8 @@ from scipy import sparse
 
 from ..algebra.exact import Poly, compose, degree_of
 from ..algebra.frame import Frame
-from ..arrays import Array
-from . import precise
+from ..certificates import precise
+from ..support.arrays import Array
 from .affine import Affine, Variable, value_of
 from .polynomial import Function
 from .refit import MOST_NODES, Refit

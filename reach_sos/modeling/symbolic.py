@@ -22,8 +22,8 @@ from ..algebra.exact import (
 from ..algebra.floats import FloatMap
 from ..algebra.frame import Frame
 from ..algebra.sets import SemialgebraicSet
-from ..arrays import Array
-from ..errors import InputError
+from ..support.arrays import Array
+from ..support.errors import InputError
 
 Map = dict[sp.Symbol, sp.Expr]
 

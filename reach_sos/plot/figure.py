@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
-from ..files import atomic_path
+from ..support.files import atomic_path
 
 Draw: TypeAlias = Callable[[Any], object]
 

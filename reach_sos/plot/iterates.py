@@ -5,9 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..arrays import Array
-from ..clock import Clock, OutOfTime
-from ..meter import watched
+from ..support.arrays import Array
+from ..support.clock import Clock, OutOfTime
+from ..support.meter import watched
 from ..systems.simulation import simulate
 from ..systems.system import System
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..algebra.floats import as_points
-from ..arrays import Array, Mask
-from ..systems.messages import printable
+from ..support.arrays import Array, Mask
+from ..support.messages import printable
 from ..systems.system import System
 from .figure import SIZE
 from .iterates import hull, iterates

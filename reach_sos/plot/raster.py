@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array, Mask
+from ..support.arrays import Array, Mask
 from .view import View
 
 Contains: TypeAlias = Callable[[Array], Any]

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..algebra.exact import as_list, rationals
 from ..algebra.sets import Box, Ellipsoid
-from ..arrays import Array
-from ..errors import InputError
-from ..systems.messages import quoted, suggestion
+from ..support.arrays import Array
+from ..support.errors import InputError
+from ..support.messages import quoted, suggestion
 from ..systems.system import System
 
 _MARGIN = 0.04

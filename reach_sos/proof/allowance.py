@@ -6,8 +6,8 @@ from contextlib import contextmanager, nullcontext
 
 import psutil
 
-from ..errors import PastTheLimit
-from ..meter import Estimate, watched
+from ..support.errors import PastTheLimit
+from ..support.meter import Estimate, watched
 
 SECONDS = 200
 """Of estimated work, which is counted from sizes and not read from a clock."""

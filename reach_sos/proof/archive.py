@@ -10,11 +10,11 @@ import zlib
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError, InvalidProof
-from ..meter import Work, announce
-from ..systems.reader import parse_system
-from ..systems.writer import format_system
+from ..support.arrays import Array
+from ..support.errors import InputError, InvalidProof
+from ..support.meter import Work, announce
+from ..systems.file.reader import parse_system
+from ..systems.file.writer import format_system
 from .document import from_document, to_document
 from .model import Proof
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
-from ..errors import InvalidProof, PastTheLimit
+from ..support.errors import InvalidProof, PastTheLimit
+from ..systems.file.writer import same_system
 from ..systems.system import System
-from ..systems.writer import same_system
 from .allowance import Allowance, limited
 from .archive import decode
 from .counterexample import confirm

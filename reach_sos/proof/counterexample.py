@@ -7,7 +7,7 @@ from flint import fmpq
 from ..algebra.conditions import Condition, Relation
 from ..algebra.exact import Rational
 from ..algebra.sets import Interval
-from ..errors import InvalidProof
+from ..support.errors import InvalidProof
 from ..systems.system import System
 from .model import Counterexample
 from .ranges import restricted, value_range

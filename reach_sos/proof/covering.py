@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 from ..algebra.exact import Rational
 from ..algebra.sets import Interval
-from ..errors import InvalidProof
-from ..meter import Work, announce
+from ..support.errors import InvalidProof
+from ..support.meter import Work, announce
 from .pieces import OrientedBox
 
 MAX_CELLS = 20_000

@@ -10,8 +10,8 @@ from flint import fmpq
 
 from ..algebra.exact import Rational
 from ..algebra.sets import Interval
-from ..arrays import Array
-from ..errors import InvalidProof
+from ..support.arrays import Array
+from ..support.errors import InvalidProof
 from ..systems.system import System
 from .model import Certificate, Claim, Counterexample, Evidence, Proof, Source, Split, Term
 from .obligations import check_size

@@ -8,8 +8,8 @@ from flint import fmpq
 from ..algebra.conditions import Condition, Relation
 from ..algebra.exact import Poly, combination, degree_of, dyadic, product, ring
 from ..algebra.sets import Interval
-from ..errors import InvalidProof
-from ..meter import Work, announce
+from ..support.errors import InvalidProof
+from ..support.meter import Work, announce
 from .model import Certificate, Evidence, Split, Term
 from .obligations import Obligation, check_size
 from .ranges import is_positive_everywhere, restricted, stays_below_zero, value_range

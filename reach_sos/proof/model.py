@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 from ..algebra.exact import Rational
 from ..algebra.sets import Interval
-from ..arrays import Array
+from ..support.arrays import Array
+from ..systems.file.writer import format_number
 from ..systems.system import System
-from ..systems.writer import format_number
 from .pieces import Piece
 
 

@@ -13,8 +13,8 @@ from ..algebra import sizes
 from ..algebra.conditions import Condition, Relation
 from ..algebra.exact import Poly, Rational, combination, compose, degree_of, ring
 from ..algebra.sets import Box, Interval, SemialgebraicSet
-from ..errors import InvalidProof
-from ..meter import Work, announce
+from ..support.errors import InvalidProof
+from ..support.meter import Work, announce
 from ..systems.system import System
 from .covering import uncovered
 from .model import Claim, Proof, Source

@@ -12,8 +12,8 @@ from ..algebra.exact import Poly, Rational, dot
 from ..algebra.floats import ROUNDING, normalized
 from ..algebra.frame import Frame
 from ..algebra.sets import Interval
-from ..arrays import Array, Mask
-from ..errors import InvalidProof
+from ..support.arrays import Array, Mask
+from ..support.errors import InvalidProof
 from .squares import basis_of, series
 
 Axis: TypeAlias = tuple[Rational, ...]

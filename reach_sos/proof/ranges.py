@@ -10,7 +10,7 @@ from flint import fmpq, fmpq_mat
 from ..algebra import sizes
 from ..algebra.exact import Poly, Rational, compose, ring
 from ..algebra.sets import Interval
-from ..meter import announce
+from ..support.meter import announce
 
 
 def _cube_to(box: Sequence[Interval]) -> tuple[Poly, ...]:

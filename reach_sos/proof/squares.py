@@ -8,9 +8,9 @@ from flint import fmpq, fmpz_mat
 
 from ..algebra.basis import Basis, Domain, exponents
 from ..algebra.exact import Poly, combination, dyadic, ring
-from ..arrays import Array, Indices
-from ..errors import InvalidProof
-from ..meter import Work, announce
+from ..support.arrays import Array, Indices
+from ..support.errors import InvalidProof
+from ..support.meter import Work, announce
 
 
 def basis_of(length: int, dimension: int) -> Basis:

@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass
 
-from ..meter import announce
+from ..support.meter import announce
 
 _SHORT = 2.0
 """A program of up to this many seconds has steps that are short beside any time limit."""

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from ..proof.model import Claim, Proof
-from ..report import Findings
-from .survey import Survey
+from ..result.report import Findings
+from .orbits.survey import Survey
 
 _MORE = "try more effort, or a smaller initial set"
 

@@ -8,24 +8,24 @@ from functools import partial
 
 import numpy as np
 
-from ..clock import Clock, OutOfTime
-from ..errors import InvalidProof
-from ..meter import watched
 from ..proof.archive import encode
 from ..proof.model import Counterexample
-from ..threads import one_thread
-from ..volume import Volume, volume_of
+from ..result.volume import Volume, volume_of
+from ..support.clock import Clock, OutOfTime
+from ..support.errors import InvalidProof
+from ..support.meter import watched
+from ..support.threads import one_thread
 from .budget import Budget, GaveUp, OutOfWork
-from .cells import cells
-from .chain import chain_of_pieces
-from .draft import Draft, blank_draft
-from .finish import finish
-from .front import Front, Task
-from .invariant import invariant_pieces
-from .plain import chain_of_boxes
-from .stretches import stretches
-from .survey import Survey
-from .voxels import MOST_DIMENSIONS
+from .evidence.draft import Draft, blank_draft
+from .evidence.finish import finish
+from .evidence.front import Front, Task
+from .orbits.survey import Survey
+from .orbits.voxels import MOST_DIMENSIONS
+from .strategies.box_chain import chain_of_boxes
+from .strategies.cells import cells
+from .strategies.invariant_pieces import invariant_pieces
+from .strategies.piece_chain import chain_of_pieces
+from .strategies.stretches import stretches
 
 STRATEGIES: dict[str, Callable[[Front, Task], Iterator[Draft]]] = {
     "invariant pieces": invariant_pieces,

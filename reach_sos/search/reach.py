@@ -13,24 +13,24 @@ from itertools import chain, takewhile
 import numpy as np
 
 from ..algebra.assumptions import SIMPLIFIED, contradiction
-from ..clock import Clock, OutOfTime
-from ..enclosure import Enclosure, proved, unproved
-from ..errors import InputError, InvalidProof
-from ..meter import announce, watched
 from ..proof.model import Claim
-from ..report import Findings
+from ..result.enclosure import Enclosure, proved, unproved
+from ..result.report import Findings
+from ..result.volume import FULL, SAMPLES, in_digits, volume_of
+from ..support.clock import Clock, OutOfTime
+from ..support.errors import InputError, InvalidProof
+from ..support.meter import announce, watched
+from ..support.threads import one_thread
 from ..systems.simulation import find_escape
 from ..systems.system import System, require_system
-from ..threads import one_thread
-from ..volume import FULL, SAMPLES, in_digits, volume_of
-from .certificates import MOST_BYTES
 from .diagnosis import diagnose
-from .front import landing_cost
+from .evidence.front import landing_cost
+from .evidence.identities import MOST_BYTES
+from .orbits.counterexamples import find_counterexample
+from .orbits.state_set import state_for
+from .orbits.survey import Survey, survey_of
+from .orbits.voxels import simulated_volume
 from .plans import EFFORTS, Candidate, Plan, outcomes, rounds
-from .state import state_for
-from .survey import Survey, survey_of
-from .voxels import simulated_volume
-from .witness import find_counterexample
 
 _WORKERS_GRACE = 0.5
 """Seconds past the deadline in which workers can still hand in what they found before it."""

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .cones import Cones, Rays, Semidefinite
 from .program import Nonnegative, Rows, SumOfSquares
 from .schur import Factor, factorize

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
+from ..support.arrays import Array
 from . import kernels
 from .kernels import product, transposed
 from .program import Multiplier

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..threads import one_thread
+from ..support.arrays import Array
+from ..support.threads import one_thread
 from .batches import batched
 from .iterate import Iterate, Snapshot
 from .presolve import Presolved

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .batches import Batch
 from .newton import NewtonSystem
 from .program import Progress

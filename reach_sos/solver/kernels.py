@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..arrays import Array
-from ..meter import announce
+from ..support.arrays import Array
+from ..support.meter import announce
 
 _LARGE_ORDER = 64
 _PANEL = 192

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
-from ..arrays import Array, Indices
+from ..support.arrays import Array, Indices
 from .batches import Batch
 from .kernels import transposed
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import cho_solve, lapack
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .batches import reduced_rows
 from .newton import is_sparse, sparse_factor, sparse_gram
 from .program import Nonnegative, Program, Rows, SumOfSquares, Zero

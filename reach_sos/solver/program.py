@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import TypeAlias
 
-from ..arrays import Array, Indices
+from ..support.arrays import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)

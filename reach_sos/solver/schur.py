@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..arrays import Array, Indices
-from ..meter import announce
+from ..support.arrays import Array, Indices
+from ..support.meter import announce
 
 _RELIABLE_PIVOT = 1e-10
 _LOST_PIVOT = 1e-13

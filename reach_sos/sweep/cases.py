@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
-from ..errors import InputError
-from ..outputs import file_name
-from ..systems.document import read_text
-from ..systems.formulas import Budget, Scope
+from ..support.errors import InputError
+from ..support.messages import at, printable, quoted
+from ..support.outputs import file_name
+from ..systems.file.document import read_text
+from ..systems.file.parser import Budget, Scope
+from ..systems.file.reader import parse_system
+from ..systems.file.writer import format_number, format_system
 from ..systems.limits import check_count
-from ..systems.messages import at, printable, quoted
-from ..systems.reader import parse_system
-from ..systems.writer import format_number, format_system
 
 _MAX_CASES = 10_000
 _FORMAT = "0.1.0"

@@ -7,8 +7,8 @@ from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from typing import Any
 
-from ..errors import InputError
-from ..systems.messages import printable, quoted
+from ..support.errors import InputError
+from ..support.messages import printable, quoted
 from .processes import WorkerDied
 
 _CONNECT_SECONDS = 10

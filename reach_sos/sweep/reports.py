@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..enclosure import Enclosure, load_enclosure, unproved
-from ..errors import InvalidProof
 from ..proof.document import read_counterexample
-from ..report import Findings
-from ..systems.reader import parse_system
+from ..result.enclosure import Enclosure, load_enclosure, unproved
+from ..result.report import Findings
+from ..support.errors import InvalidProof
+from ..systems.file.reader import parse_system
 from ..systems.simulation import Orbit
 from ..systems.system import System
 from .cases import Case

@@ -6,9 +6,9 @@ from contextlib import AbstractContextManager
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
-from ..errors import InputError, InvalidProof
-from ..systems.reader import parse_system
-from ..threads import one_thread
+from ..support.errors import InputError, InvalidProof
+from ..support.threads import one_thread
+from ..systems.file.reader import parse_system
 from .cases import Case
 from .processes import WorkerDied
 from .store import Store

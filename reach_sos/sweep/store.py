@@ -10,9 +10,9 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from ..files import atomic_path
-from ..outputs import to_json, writing
-from ..systems.messages import printable
+from ..support.files import atomic_path
+from ..support.messages import printable
+from ..support.outputs import to_json, writing
 from .cases import Case
 from .reports import checked_report
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
-from .messages import quoted, suggestion
+from ..support.errors import InputError
+from ..support.messages import quoted, suggestion
 
 if TYPE_CHECKING:
     from .system import System
@@ -21,7 +21,7 @@ def example(name: str, parameters: Mapping[str, Any] | None = None) -> "System":
             `phytoplankton`, `half` or `quarter`.
         parameters: Numbers to use in place of the system's own, such as `{"c2": -0.2}`.
     """
-    from .reader import parse_system  # Late: listing the examples needs no numerical library.
+    from .file.reader import parse_system
 
     return parse_system(example_text(name), name, parameters)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..algebra.conditions import Condition
 from ..algebra.exact import Poly, Rational, degree_of, ring
-from ..errors import InputError
+from ..support.errors import InputError
 
 MAX_FILE_BYTES = 2**20
 MAX_NESTING = 50

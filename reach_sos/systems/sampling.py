@@ -4,7 +4,7 @@ import numpy as np
 
 from ..algebra.locate import project
 from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet
-from ..arrays import Array
+from ..support.arrays import Array
 
 _MOST_PROJECTED = 4096
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..algebra.exact import whole_number
 from ..algebra.sets import Box, Ellipsoid
-from ..arrays import Array, Indices, Mask
-from ..errors import InputError
+from ..support.arrays import Array, Indices, Mask
+from ..support.errors import InputError
 from .sampling import spread
 from .system import System, require_system
 

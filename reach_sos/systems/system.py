@@ -22,10 +22,10 @@ from ..algebra.exact import (
     to_sympy,
 )
 from ..algebra.sets import Ball, Box, Ellipsoid, SemialgebraicSet
-from ..arrays import Array
-from ..errors import InputError
+from ..support.arrays import Array
+from ..support.errors import InputError
+from ..support.messages import at, printable, quoted
 from . import limits
-from .messages import at, printable, quoted
 from .sampling import point_outside, spread
 from .transition import FloatTransition, Transition
 

@@ -12,7 +12,7 @@ from ..algebra.exact import Packed, Poly, dyadic, pack, unpack
 from ..algebra.floats import FloatMap
 from ..algebra.frame import Frame
 from ..algebra.locate import localized
-from ..arrays import Array, Mask
+from ..support.arrays import Array, Mask
 
 
 @dataclass(frozen=True)

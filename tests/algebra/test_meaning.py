@@ -15,8 +15,8 @@ from scipy.stats import ortho_group
 
 import reach_sos as rs
 from reach_sos.algebra.exact import rational
-from reach_sos.systems.reader import parse_system
-from reach_sos.systems.writer import format_system, same_system
+from reach_sos.systems.file.reader import parse_system
+from reach_sos.systems.file.writer import format_system, same_system
 
 x, y = sp.symbols("x y")
 UNIT = rs.Box([x], [(0, 1)])

@@ -13,9 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reach_sos as rs
-from reach_sos import enclosure
 from reach_sos.proof import archive
 from reach_sos.proof.checker import check
+from reach_sos.result import enclosure
 
 STORED = Path(__file__).with_name("format_1.zip")
 PROBLEM = STORED.with_suffix(".toml")

@@ -9,14 +9,14 @@ from flint import fmpq
 from mpmath import mp, mpf
 
 from reach_sos.algebra.exact import rational
-from reach_sos.errors import InvalidProof
 from reach_sos.proof import covering
 from reach_sos.proof.archive import decode, encode
 from reach_sos.proof.checker import check
 from reach_sos.proof.counterexample import confirm
 from reach_sos.proof.model import Certificate, Claim, Counterexample, Proof, Source, Split, Term
 from reach_sos.proof.pieces import OrientedBox, Piece
-from reach_sos.systems.reader import parse_system
+from reach_sos.support.errors import InvalidProof
+from reach_sos.systems.file.reader import parse_system
 
 INITIAL, PIECE = Source("initial", 0, 0), Source("piece", 0, 0)
 LANDING = "piece 0 mode 0: lands in 0 level 0"

@@ -18,7 +18,7 @@ from reach_sos.proof.checker import check
 from reach_sos.proof.counterexample import confirm
 from reach_sos.proof.model import Claim, Counterexample, Proof, Source
 from reach_sos.proof.pieces import OrientedBox, Piece
-from reach_sos.systems.reader import parse_system
+from reach_sos.systems.file.reader import parse_system
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(rounded rotation|sticks out)")
 x, y, u, v = sp.symbols("x y u v")

@@ -13,11 +13,11 @@ import numpy as np
 import pytest
 
 import reach_sos as rs
-from reach_sos import enclosure
 from reach_sos.cli import main
-from reach_sos.meter import Work, announce, watched
 from reach_sos.proof import allowance
 from reach_sos.proof.checker import check
+from reach_sos.result import enclosure
+from reach_sos.support.meter import Work, announce, watched
 
 STORED = Path(__file__).with_name("format_1.zip")
 STAY = {"initial 0": [0], "piece 0 mode 0": [0]}

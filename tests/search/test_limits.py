@@ -11,13 +11,13 @@ import sympy as sp
 from matplotlib.figure import Figure
 
 import reach_sos as rs
-from reach_sos import clock
 from reach_sos.cli import main
-from reach_sos.meter import watched
 from reach_sos.plot import iterates, raster
 from reach_sos.proof.model import Counterexample
 from reach_sos.search import budget, plans
 from reach_sos.search import reach as search
+from reach_sos.support import clock
+from reach_sos.support.meter import watched
 from reach_sos.systems.examples import example_text
 
 x, y, w = sp.symbols("x y w")

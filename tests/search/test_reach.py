@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reach_sos as rs
-from reach_sos.search import plans, survey
-from reach_sos.search.draft import Draft
+from reach_sos.search import plans
+from reach_sos.search.evidence.draft import Draft
+from reach_sos.search.orbits import survey
 
 x, y, z, w = sp.symbols("x y z w")
 UNIT = rs.Box([x], [(0.5, 1)])

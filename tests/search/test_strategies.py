@@ -7,11 +7,11 @@ import pytest
 import sympy as sp
 
 import reach_sos as rs
-from reach_sos.membership import enclosed
 from reach_sos.proof.checker import check
 from reach_sos.proof.model import Claim
+from reach_sos.result.containment import enclosed
+from reach_sos.search.orbits.survey import survey_of
 from reach_sos.search.plans import Plan, rounds
-from reach_sos.search.survey import survey_of
 
 x, y = sp.symbols("x y")
 LOGISTIC = rs.System([3.2 * x * (1 - x)], rs.Box([x], [(0.5, 0.52)]))

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from numpy.polynomial import chebyshev
 from scipy.optimize import linprog
 
-from reach_sos.machine import available_memory
 from reach_sos.solver import kernels
 from reach_sos.solver.cost import Shape, estimate
 from reach_sos.solver.interior import solve
@@ -21,6 +20,7 @@ from reach_sos.solver.program import (
     SumOfSquares,
     Zero,
 )
+from reach_sos.support.machine import available_memory
 
 
 def rows(matrix, offset):

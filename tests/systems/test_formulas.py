@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from reach_sos import InputError
 from reach_sos.algebra.conditions import Condition, Relation
 from reach_sos.algebra.exact import ring
-from reach_sos.systems.formulas import Budget, Scope
+from reach_sos.systems.file.parser import Budget, Scope
 
 x, y = ring(2).gens()
 

@@ -10,8 +10,8 @@ import sympy as sp
 
 import reach_sos as rs
 from reach_sos.systems.examples import example_names, example_text
-from reach_sos.systems.reader import parse_system
-from reach_sos.systems.writer import same_system
+from reach_sos.systems.file.reader import parse_system
+from reach_sos.systems.file.writer import same_system
 
 PROBLEMS = sorted((Path(__file__).parents[2] / "examples/problems").glob("*.toml"))
 CLEAN = """\

@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 
 import reach_sos as rs
-from reach_sos.systems.writer import same_system
+from reach_sos.systems.file.writer import same_system
 
 x, y, w = sp.symbols("x y w")
 SQUARE = rs.Box([x, y], [(0, 1), (0, 1)])

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import reach_sos as rs
 from reach_sos.systems.examples import example_text
-from reach_sos.systems.reader import parse_system
-from reach_sos.systems.writer import format_system, same_system
+from reach_sos.systems.file.reader import parse_system
+from reach_sos.systems.file.writer import format_system, same_system
 
 x, y = sp.symbols("x y")
 FULL = Path(__file__).with_name("format_1.toml").read_text()

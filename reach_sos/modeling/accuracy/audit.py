@@ -1,0 +1,259 @@
+"""A cone's polynomial, tested away from the nodes at which the solver saw it.
+
+For a membership it is the member. For a measure it is the dual's, which bounds the optimum only if
+it is nonnegative on the whole set.
+"""
+
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from ...algebra.exact import Poly
+from ...certificates import precise
+from ...support.arrays import Array, Mask
+from ..conic import RAYS, Member, Moments, Outcome
+from ..refit import MOST_NODES, Refit
+from ..sources import Formula
+from .resampling import Resampled
+from .troughs import Survey, is_inside, survey
+from .value import at_nodes, ray_margin
+from .wells import nodes_round, spans_of
+
+_MODERATE = 1e2
+"""With values up to this size, the solver's residuals are small in the user's units too."""
+
+_NEGLIGIBLE = 1e-8
+"""A residual that small hides nothing, however large the values are."""
+
+_RETREATS = (1, 1e2, 1e4, 1e8)
+"""Multiples of the depth wanted, in case floats can't place nodes for so narrow a trough."""
+
+_CRAMPED = 1e2
+"""Features this many times as far out as the nodes are lost in the residuals."""
+
+_FLAT = 1e-9
+"""A trough this shallow, relatively, may come from the rounding of the user's coefficients."""
+
+_BEYOND = 1.5
+"""From this multiple of the nodes' reach on, a residual at the nodes says little."""
+
+
+class Audit:
+    """The piece at `place`, as solved in `outcome`. Without one, its unknowns are zero.
+
+    Of a ray, only the part with the unknowns counts. For a measure, `row` replaces the dual's
+    polynomial by the one that it integrates. `tolerance` is how negative the polynomial may be,
+    relative to its terms with unknowns.
+    """
+
+    def __init__(
+        self,
+        resampled: Resampled,
+        place: int,
+        outcome: Outcome | None,
+        tolerance: float,
+        row: Array | None = None,
+    ) -> None:
+        piece = resampled.original.pieces[place]
+        assert isinstance(piece, Member | Moments) and piece.source is not None
+        self.source, self._first, self._tolerance = piece.source, piece.source.first, tolerance
+        self._sampling = resampled.refits.get(place, self._first)
+        self.is_member, self.is_solved = isinstance(piece, Member), outcome is not None
+        self.is_open = self._first.is_open
+        self._is_ray = outcome is not None and outcome.status in RAYS
+        self._has_objective = resampled.original.has_objective
+        self._values = outcome.values if outcome else {}
+        self._ray_margin = np.inf
+        if outcome and self._is_ray and not self.is_member:
+            self._ray_margin = ray_margin(resampled, place, outcome)
+        if not self.is_member:
+            self._cost = resampled.reduced_cost(place, ())
+            self._row = resampled.reduced_cost(place, outcome.answers if outcome else ())
+            self._row = self._row - self._is_ray * self._cost if row is None else row
+        nodes = self._sampling.nodes
+        self.mass, self._residual, self.height = 0.0, 0.0, np.inf
+        self._unscaled_residual = np.inf
+        self._middle = self._sampling.reach.mean(axis=0)
+        if outcome:
+            values, weights = at_nodes(resampled, place, outcome)
+            residual = self._sampling.cone.residual(values, outcome.answers[place].factors)
+            self._residual = float(np.abs(residual).max())
+            self._unscaled_residual = float(np.abs(residual / nodes.weights).max())
+            self.height = float(np.abs(values / nodes.weights).max())
+            self.mass = abs(float(weights @ nodes.weights))
+            if self.mass:
+                self._middle = (weights * nodes.weights) @ nodes.points / self.mass
+
+    @property
+    def can_refit(self) -> bool:
+        return len(self._first.nodes.points) <= MOST_NODES
+
+    @property
+    def is_loose(self) -> bool:
+        """Whether the set may be far smaller than its frame, or have parts that are."""
+        return bool(self._first.region._where)
+
+    @property
+    def is_covered(self) -> bool:
+        """Whether the nodes spread over all of the set, with values that hide no residual."""
+        region = self._first.region
+        plain = region._shape is not None and not region._where and self._sampling is self._first
+        clear = self.height <= _MODERATE or self._unscaled_residual <= _NEGLIGIBLE
+        return plain and (clear or not self.source.has_data)
+
+    @cached_property
+    def _poly(self) -> Poly:
+        if isinstance(self.source, Formula):
+            return self.source.polynomial(self._values) - int(self._is_ray) * self._known
+        return self.source.polynomial(self._row)
+
+    @cached_property
+    def _known(self) -> Poly:
+        """The part without unknowns."""
+        if isinstance(self.source, Formula):
+            return self.source.polynomial({})
+        return self.source.polynomial(self._cost)
+
+    @cached_property
+    def _spans(self) -> Array:
+        """How far from the lowest point the known part has features."""
+        return spans_of(self._known, np.vstack([self._survey.minima, self._middle])[0])
+
+    @property
+    def is_cramped(self) -> bool:
+        """Whether the first nodes on an unbounded set stop far short of those features."""
+        first = self.is_open and self._sampling is self._first and self.source.has_data
+        return first and bool(self._spans.max() > _CRAMPED)
+
+    @cached_property
+    def _survey(self) -> Survey:
+        hints = np.vstack([self._middle, self._sampling.nodes.points[:20]])
+        return survey(self._poly, self._first.conditions, hints, bool(self._first.region._shape))
+
+    def _terms(self, points: Array) -> tuple[Array, Array]:
+        """The values of what each unknown multiplies, and the unknowns."""
+        if not isinstance(self.source, Formula):
+            return self.source.terms(self._row, points)
+        rows = self.source.rows(points)
+        columns = [np.zeros((len(points), 0)), *map(rows.dense, rows.linear)]
+        unknowns = [np.zeros(0), *(self._values.get(v, np.zeros(v.dim)) for v in rows.linear)]
+        return np.hstack(columns), np.concatenate(unknowns)
+
+    def _allowance(self, points: Array) -> Array:
+        """How far the errors that the tolerance allows in the unknowns move the values."""
+        columns, unknowns = self._terms(points)
+        usual = np.abs(self._terms(self._sampling.nodes.points)[0]).max(axis=0)
+        growth = (np.abs(columns) / (usual + 1e-300)).max(axis=1, initial=1)
+        return np.asarray(
+            self._tolerance * (self._floor * growth + np.abs(columns) @ np.abs(unknowns))
+        )
+
+    @cached_property
+    def _floor(self) -> float:
+        """The size by which a value near zero is measured."""
+        if self._is_ray:
+            return min(self._size, self._ray_margin / self._tolerance / 10)
+        floor = min(1, self._size)
+        # An objective shows what size matters. Without one, only the data can.
+        known = isinstance(self.source, Formula) and self.source.function.known_part() is not None
+        if known and not self._has_objective:
+            return float(np.clip(self.detail, _FLAT * floor, floor))
+        return floor
+
+    @cached_property
+    def _size(self) -> float:
+        """The size of the polynomial's terms at its first nodes."""
+        points = self._first.nodes.points
+        columns, unknowns = self._terms(points)
+        own = np.abs(precise.values([self._poly], points)[:, 0])
+        return float((own + np.abs(columns) @ np.abs(unknowns)).max()) or 1.0
+
+    @cached_property
+    def _negatives(self) -> tuple[Array, Array]:
+        """Points where the polynomial is negative, minima and near ones first, and by how much."""
+        points, values = self._survey.points, self._survey.values
+        return points[values < 0], -values[values < 0]
+
+    def _first_in_set(self, points: Array) -> Array | None:
+        return next((p for p in points[:8] if is_inside(self._first.conditions, p)), None)
+
+    @cached_property
+    def counterexample(self) -> Array | None:
+        """A point of the set where the polynomial is more negative than errors can explain."""
+        points, depths = self._negatives
+        return self._first_in_set(points[depths > self._allowance(points)]) if len(points) else None
+
+    def stray(self, error: float) -> Array | None:
+        """A point at which the measure's mass would gain more than `error`.
+
+        Among the nodes and without data, that is only the residual, which is already counted.
+        """
+        points, depths = self._negatives
+        counted = self._is_beyond(points) | self.source.has_data
+        return self._first_in_set(points[counted & (depths * self.mass > error)])
+
+    def unseen(self, error: float) -> Array | None:
+        """A stray point that is the bottom of a trough beyond the first nodes."""
+        minima = self._survey.minima if self._sampling is self._first else self._survey.minima[:0]
+        gains = -self._survey.values[: len(minima)] * self.mass
+        return self._first_in_set(minima[self._is_beyond(minima) & (gains > error)])
+
+    def _is_beyond(self, points: Array) -> Mask:
+        lower, upper = self._sampling.reach
+        return np.asarray((np.abs(2 * points - lower - upper) > _BEYOND * (upper - lower)).any(1))
+
+    @property
+    def least(self) -> float:
+        """The lowest value found on the set; zero if no point of it was."""
+        return float(min(self._survey.values, default=0))
+
+    @cached_property
+    def detail(self) -> float:
+        """The size of the polynomial near its lowest point, before higher powers take over."""
+        if not len(self._survey.minima):
+            return self._size
+        sizes = np.zeros(self._first.module.degree + 3)
+        for powers, coefficient in precise.shifted(self._poly, self._survey.minima[0]).terms():
+            sizes[int(sum(powers))] += abs(float(coefficient))
+        rivals = [(sizes[2] / size) ** (1 / k) for k, size in enumerate(sizes[3:], 1) if size]
+        return float(np.polyval(sizes[::-1], min([1, *rivals])))
+
+    @property
+    def is_blurred(self) -> bool:
+        """Whether the certificate's residual drowns the polynomial near its lowest point."""
+        if not self.is_member or not len(self._survey.minima):
+            return False
+        lowest, nodes = self._survey.minima[:1], self._sampling.nodes
+        nearest = np.abs(nodes.points - lowest).max(axis=1).argmin()
+        allowed = self._tolerance * self.detail + self._allowance(lowest)[0]
+        return bool(self._residual / nodes.weights[nearest] > allowed)
+
+    def describe(self, point: Array) -> str:
+        region = self._first.region
+        value = precise.values([self._poly], point[None])[0, 0]
+        place = zip(region.variables, region._frame.to_world(point[None])[0], strict=True)
+        whose = (
+            "a membership's polynomial" if self.is_member else "the dual polynomial of a measure"
+        )
+        return (
+            f"{whose} is {value:.3g} at {', '.join(f'{x} = {c:.6g}' for x, c in place)}, in its set"
+        )
+
+    def refit(self, resolution: float, extra: Array | None) -> Refit | None:
+        """Nodes for the troughs and an `extra` point, which resolve a cost of `resolution`."""
+        anchors = self._survey.points[: max(1, len(self._survey.minima))]
+        if extra is not None:
+            anchors = np.vstack([anchors, extra])
+        if not len(anchors) or self._poly.is_constant():
+            return None
+        depth = resolution / self.mass if self.mass and resolution else np.inf
+        if self.is_blurred or not depth < self._size:
+            depth = min(depth, max(self.detail, self._floor))
+        deepest = anchors[:1] if len(self._survey.minima) else anchors
+        depth = max(depth, np.abs(precise.values([self._poly], deepest)).max())
+        for coarser in _RETREATS:
+            with suppress(np.linalg.LinAlgError, OverflowError):
+                found = nodes_round(self._first, self._poly, anchors, coarser * depth, self._spans)
+                return Refit(self._first, *found)
+        return None

@@ -1,0 +1,158 @@
+"""The status that one solve earns, once its value and its certificates have been tested."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...solver.program import Settings, Status
+from ..bridges.standard import allowed_residual
+from ..conic import POINTS, RAYS, Member, Moments, Outcome
+from .audit import Audit
+from .resampling import Resampled
+from .value import accuracy, has_point, is_unmet
+
+_AIM = 1e2
+"""A value is precise once its relative error is this many times the gap that the solver aims at."""
+
+_NOISE = 1e-6
+"""A change of this much of that gap, relative to the data, is no reason to solve again."""
+
+_IN_SCALE = (1e-2, 1e3)
+"""If the value is within these multiples of its unit, other units would not help the solver."""
+
+_UNKNOWNS = 10
+"""The relative error allowed in an unknown, as a multiple of the largest residual allowed."""
+
+_UNPRICED = 1e-3
+"""With an objective, a row may be off by this much of its constant, if that changes no value."""
+
+
+class Verdict:
+    """`solved` is the outcome of `resampled.model`, which the solver saw with its cost in `unit`s.
+
+    `scale` is the size that the data suggest for the cost, and `is_hidden` is as in `Untangled`.
+    """
+
+    def __init__(
+        self,
+        resampled: Resampled,
+        solved: Outcome,
+        unit: float,
+        scale: float,
+        is_hidden: bool,
+        settings: Settings,
+    ) -> None:
+        self.resampled, self.solved = resampled, solved
+        self._unit, self.scale, self.settings = unit, scale, settings
+        self._is_hidden = is_hidden
+        found = accuracy(resampled, solved, unit)
+        self.value, self.error = found.value, found.error
+        residual = allowed_residual(resampled.model, settings)
+        tolerance = max(_UNPRICED if self.error else settings.loose_gap, residual)
+        self.is_unmet = self.error < np.inf and is_unmet(resampled, solved, tolerance)
+
+    @property
+    def tolerance(self) -> float:
+        """The error that an optimal value may have. One near zero is measured by the data."""
+        size = abs(self.value)
+        return self.settings.loose_gap * (size + min(1, 10 * size + self.scale / 10))
+
+    @property
+    def margin(self) -> float:
+        """A change in the value that neither its error nor the precision aimed at explains."""
+        gap, size = self.settings.gap, min(1, self.scale)
+        return 3 * self.error + gap * (_AIM * abs(self.value) + _NOISE * size)
+
+    @property
+    def is_close(self) -> bool:
+        """Whether the residuals and the value's error are within the tolerances."""
+        status, progress = self.solved.status, self.solved.progress
+        # On new nodes, the solver's own gap is relative to a unit that may be needlessly small.
+        if status is Status.FEASIBLE and self.resampled.refits and progress:
+            worst = np.max([progress.residual, progress.dual_residual])
+            status = Status.OPTIMAL if worst <= self.settings.loose_residual else status
+        return status is Status.OPTIMAL and self.error <= self.tolerance and not self.is_unmet
+
+    @property
+    def is_precise(self) -> bool:
+        """Whether the value is so close that no other solve is needed for its sake."""
+        aim = max(_AIM * self.settings.gap * abs(self.value), self.settings.absolute_gap)
+        return self.is_close and self.error <= aim
+
+    @property
+    def needs_other_units(self) -> bool:
+        low, high = _IN_SCALE
+        in_scale = low * self._unit <= abs(self.value) <= high * self._unit
+        return not (self.is_precise or in_scale)
+
+    @property
+    def needs_scout(self) -> bool:
+        """Whether other nodes might yet make it optimal."""
+        return self.status is not Status.OPTIMAL and any(
+            audit.can_refit and audit.is_open for audit in self.audits.values()
+        )
+
+    def rank(self) -> tuple[bool, bool, bool, float]:
+        """Lower is better, among solves on the same nodes."""
+        status = self.solved.status
+        return not self.is_close, status not in POINTS, status not in RAYS, self.error
+
+    @cached_property
+    def audits(self) -> dict[int, Audit]:
+        """One for each cone, by its place among the pieces."""
+        tolerance = _UNKNOWNS * self.settings.loose_residual
+        solved, audits = self.solved if has_point(self.solved) else None, {}
+        for place, piece in enumerate(self.resampled.original.pieces):
+            if isinstance(piece, Member | Moments):
+                # A ray has only one side, and says nothing of the polynomials on the other.
+                blind = Status.INFEASIBLE if isinstance(piece, Member) else Status.UNBOUNDED
+                telling = None if self.solved.status is blind else solved
+                audits[place] = Audit(self.resampled, place, telling, tolerance)
+        return audits
+
+    @cached_property
+    def tested(self) -> list[Audit]:
+        """The cones on which the status rests, but for those that their nodes cover."""
+        return [
+            audit
+            for audit in self.audits.values()
+            if audit.is_solved and not audit.is_covered and (audit.is_member or self.error > 0)
+        ]
+
+    @property
+    def is_refuted(self) -> bool:
+        """Whether a polynomial that should be nonnegative was found to be negative on its set."""
+        return any(audit.counterexample is not None for audit in self.tested)
+
+    @property
+    def status(self) -> Status:
+        return self._judgement[0]
+
+    @cached_property
+    def _judgement(self) -> tuple[Status, str]:
+        """The status, and why it is lower than the solver's."""
+        status = self.solved.status
+        at_best = Status.FEASIBLE if status in POINTS else Status.FAILED
+        for audit in sorted(self.tested, key=lambda audit: not audit.is_member):
+            if (point := audit.counterexample) is not None:
+                return Status.FAILED if audit.is_member else at_best, audit.describe(point)
+        if self.is_unmet:
+            return Status.FAILED, "a linear constraint is lost in the residuals of far larger data"
+        # A close value shows that the certificates match, unless there is no objective.
+        vouched = status not in POINTS or (self.is_close and self.error > 0)
+        if not vouched and any(audit.is_blurred for audit in self.tested):
+            return Status.FAILED, "a polynomial's values vary too widely for a certificate to match"
+        if self._is_hidden and self.error > 0:
+            return at_best, "some unknowns cancel to within rounding, so their effect is lost"
+        if not self.is_close:
+            words = f"the value may be off by {self.error:.1e}, as larger terms cancel in it"
+            return (at_best, words) if status is Status.OPTIMAL else (status, self.solved.doubt)
+        for audit in self.tested if self.error else ():
+            if (point := audit.unseen(self.tolerance)) is not None:
+                return at_best, audit.describe(point)
+        return Status.OPTIMAL, ""
+
+    def outcome(self) -> Outcome:
+        status, doubt = self._judgement
+        return replace(self.resampled.restored(self.solved), status=status, doubt=doubt)

@@ -1,0 +1,1 @@
+"""From a conic model to a solver and back: units, the standard form, and picos's solvers."""

@@ -1,0 +1,214 @@
+"""Pieces as stock picos constraints, and a picos solution read back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cvxopt
+import numpy as np
+import picos
+from picos.constraints import AffineConstraint, LMIConstraint
+from picos.modeling.solution import PS_INFEASIBLE, PS_UNBOUNDED
+
+from ...solver.cost import Shape
+from ...solver.program import Multiplier, Progress, Settings, Status
+from ...support.arrays import Array
+from ...support.errors import InputError
+from ..affine import Affine, Variable
+from ..conic import Answer, Linear, Matrix, Member, Moments, Outcome, Piece
+from ..memory import bytes_needed, shortage
+
+_MAX_ITERATIONS = 200
+"""picos allows a million by default, which a stalled solver uses up."""
+
+Reader = Callable[[picos.Solution], Answer]
+
+
+@dataclass(frozen=True, eq=False)
+class Lowered:
+    """A plain picos problem that shares its variables with the pieces."""
+
+    problem: picos.Problem
+    readers: Sequence[Reader]
+    others: Sequence[Any]
+
+
+def lower(pieces: Sequence[Piece], others: Sequence[Any], objective: Any, options: Any) -> Lowered:
+    """`others` are picos constraints, which are passed on as they are."""
+    shapes = [
+        Shape(piece.cone.dimension, [m.basis.shape[1] for m in piece.cone.multipliers], 1)
+        for piece in pieces
+        if isinstance(piece, Member | Moments)
+    ]
+    if words := shortage(bytes_needed(shapes, expanded=True)):
+        raise InputError(f"written out for a picos solver, the problem {words}: lower the degree")
+    problem = picos.Problem(copyOptions=options)
+    problem.objective = objective
+    for constraint in others:
+        problem.add_constraint(constraint)
+    readers = []
+    for number, piece in enumerate(pieces):
+        if isinstance(piece, Linear):
+            readers.append(_linear(problem, piece))
+        elif isinstance(piece, Matrix):
+            readers.append(_matrix(problem, piece))
+        elif isinstance(piece, Member):
+            readers.append(_member(problem, piece, f"_gram{number}"))
+        else:
+            readers.append(_moments(problem, piece))
+    return Lowered(problem, readers, others)
+
+
+def _linear(problem: picos.Problem, piece: Linear) -> Reader:
+    """Rows that read 0 = 0 are left out, as they would make a solver's system singular."""
+    used = piece.rows.constant != 0
+    for variable in piece.rows.linear:
+        used |= piece.rows.dense(variable).any(axis=1)
+    if not used.any():
+        return lambda solution: Answer(np.zeros(len(used)))
+    rows = piece.rows.taken(used).to_picos("rows")
+    constraint = problem.add_constraint(rows == 0 if piece.equality else rows >= 0)
+
+    def read(solution: picos.Solution) -> Answer:
+        dual = np.zeros(len(used))
+        dual[used] = _array(solution.duals[constraint]).ravel()
+        return Answer(dual)
+
+    return read
+
+
+def _matrix(problem: picos.Problem, piece: Matrix) -> Reader:
+    order = round(len(piece.rows) ** 0.5)
+    if not order:
+        return lambda solution: Answer(np.zeros(0))
+    constraint = problem.add_constraint(piece.rows.to_picos("matrix", (order, order)) >> 0)
+    return lambda solution: Answer(_array(solution.duals[constraint]).ravel())
+
+
+def _member(problem: picos.Problem, piece: Member, name: str) -> Reader:
+    rest, grams = piece.rows, []
+    for number, multiplier in enumerate(piece.cone.multipliers):
+        gram = Affine(np.zeros(0))
+        if order := multiplier.basis.shape[1]:
+            variable = picos.SymmetricVariable(f"{name}_{number}", order)
+            problem.add_constraint(variable >> 0)
+            gram = Affine.of(variable)
+        rest += -_rank_ones(multiplier) @ gram
+        grams.append(gram)
+    equality = _linear(problem, Linear(piece.cone.reduced(rest), equality=True))
+
+    def read(solution: picos.Solution) -> Answer:
+        entries = (gram.at({v: primal(solution, v) for v in gram.linear}) for gram in grams)
+        return Answer(piece.cone.lifted(equality(solution).dual), list(map(_factor, entries)))
+
+    return read
+
+
+def _moments(problem: picos.Problem, piece: Moments) -> Reader:
+    whole = Affine.of(piece.variable)
+    weights = whole.taken(slice(piece.cone.dimension))
+    if piece.source and len(whole) > len(weights):
+        spare = whole.taken(slice(len(weights), None))
+        sums = piece.source.spare(piece.source.first) @ weights
+        _linear(problem, Linear(spare + sums.scaled(-1), equality=True))
+    weights = piece.cone.lifted(weights)
+    matrices = [_matrix(problem, Matrix(_rank_ones(m).T @ weights)) for m in piece.cone.multipliers]
+    return lambda solution: Answer(np.zeros(0), [_factor(m(solution).dual) for m in matrices])
+
+
+def _rank_ones(multiplier: Multiplier) -> Array:
+    """Row i holds the entries of generator[i] * basis[i]' basis[i]."""
+    basis = multiplier.basis
+    outer = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
+    return outer * multiplier.generator[:, None]
+
+
+def _array(value: Any) -> Array:
+    return np.array(cvxopt.matrix(value), dtype=float)
+
+
+def primal(solution: picos.Solution, variable: Variable) -> Array:
+    value = solution.primals.get(variable)
+    return np.zeros(variable.dim) if value is None else np.array(value, dtype=float).ravel()
+
+
+def _factor(entries: Array) -> Array:
+    """A factor of the semidefinite matrix nearest to the square one with these entries."""
+    order = round(entries.size**0.5)
+    values, vectors = np.linalg.eigh(entries.reshape(order, order))
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)))
+
+
+def run(problem: picos.Problem) -> tuple[Status, picos.Solution | None]:
+    """Solve without applying. A point, whatever its solver claims for it, comes as FEASIBLE."""
+    limit = problem.options.max_iterations or _MAX_ITERATIONS
+    # When picos is set to return nothing, a solution can be had only by applying it.
+    mute = not picos.settings.RETURN_SOLUTION
+    try:
+        found = problem.solve(primals=None, duals=None, apply_solution=mute, max_iterations=limit)
+    except (ArithmeticError, np.linalg.LinAlgError):
+        return Status.FAILED, None
+    except ValueError as error:
+        # This is how cvxopt reports a singular system or a step out of the cone.
+        if not any(words in str(error) for words in ("Rank(", "domain error")):
+            raise
+        return Status.FAILED, None
+    solution = found or problem.last_solution
+    if solution.problemStatus in (PS_INFEASIBLE, PS_UNBOUNDED):
+        return Status(solution.problemStatus), solution
+    values = list(solution.primals.values())
+    complete = all(v is not None and np.isfinite(v).all() for v in values)
+    if not complete or len(values) < len(problem.variables):
+        return Status.FAILED, solution
+    return Status.FEASIBLE, solution
+
+
+def read(lowered: Lowered, solution: picos.Solution) -> list[Answer]:
+    """Each piece's answer, or none at all if the solver left a dual out."""
+    try:
+        return [reader(solution) for reader in lowered.readers]
+    except (KeyError, TypeError):
+        return []
+
+
+def judged(progress: Progress, settings: Settings) -> Status:
+    """The status that residuals and gap earn, by the native solver's own standard."""
+    if not progress.residual <= settings.loose_residual:
+        return Status.FAILED
+    closed = progress.gap <= settings.loose_gap
+    if closed and not progress.dual_residual > settings.loose_residual:
+        return Status.OPTIMAL
+    return Status.FEASIBLE
+
+
+def solve(lowered: Lowered, variables: Sequence[Variable], settings: Settings) -> Outcome:
+    """Run a picos solver, and measure its point instead of taking its word."""
+    problem = lowered.problem
+    status, solution = run(problem)
+    name = solution.solver if solution else problem.options.solver or "picos"
+    if solution is None or status is not Status.FEASIBLE:
+        return Outcome(status, name)
+    progress = _measured(problem, solution)
+    status = judged(progress, settings)
+    if status is Status.OPTIMAL and solution.primalStatus != "optimal":
+        status = Status.FEASIBLE
+    values = {variable: primal(solution, variable) for variable in variables}
+    answers = read(lowered, solution)
+    duals = {c: solution.duals.get(c) for c in lowered.others}
+    return Outcome(status, name, values, answers, progress, solution.info, duals)
+
+
+def _measured(problem: picos.Problem, solution: picos.Solution) -> Progress:
+    """The largest violation, and the complementarity of the linear and matrix inequalities."""
+    trial = problem.copy()
+    solution.apply(toProblem=trial)
+    residual = trial.check_current_value_feasibility(tol=0.0)[1] or 0.0
+    gap = sum(
+        float(np.vdot(_array(constraint.dual), _array(constraint.slack)))
+        for constraint in trial.constraints.values()
+        if isinstance(constraint, AffineConstraint | LMIConstraint)
+        and constraint.is_inequality()
+        and constraint.dual is not None
+    )
+    value = float(trial.no.function.value)
+    return Progress(0, value, np.nan, residual, np.nan, abs(gap) / (1 + abs(value)))

@@ -1,0 +1,1 @@
+"""Proofs under construction, and the programs that find their levels and evidence."""

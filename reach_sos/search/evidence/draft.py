@@ -1,0 +1,101 @@
+"""A proof under construction."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...algebra.exact import dyadic
+from ...algebra.sets import Interval
+from ...proof.model import Claim, Evidence, Proof, Source
+from ...proof.obligations import Image, hull_obligations, unshaped_sets
+from ...proof.pieces import OrientedBox, Piece
+from ...proof.ranges import value_range
+from ...systems.system import System
+from ..budget import Budget, GaveUp
+from .emptiness import refute, refute_everywhere
+from .narrowing import narrow
+
+
+@dataclass(eq=False)
+class Draft:
+    """Evidence is filed under its source, so that new successors discard what they outdate."""
+
+    system: System
+    claim: Claim
+    pieces: list[Piece] = field(default_factory=list)
+    successors: dict[Source, tuple[int, ...]] = field(default_factory=dict)
+    hulls: dict[str, tuple[Interval, ...]] = field(default_factory=dict)
+    evidence: dict[Source | None, dict[str, Evidence]] = field(default_factory=dict)
+
+    def copy(self) -> "Draft":
+        evidence = {source: dict(found) for source, found in self.evidence.items()}
+        return replace(
+            self, pieces=list(self.pieces), successors=dict(self.successors), evidence=evidence
+        )
+
+    def proof(self) -> Proof:
+        found = {name: e for part in self.evidence.values() for name, e in part.items()}
+        return Proof(
+            self.system, self.claim, tuple(self.pieces), self.successors, self.hulls, found
+        )
+
+    def image(self, source: Source) -> Image:
+        return Image(Proof(self.system, self.claim, self.pieces, {}, self.hulls, {}), source)
+
+    def leaving(self, numbers: Iterable[int] | None) -> list[Source]:
+        """These pieces, or with None the initial set's parts, under every mode."""
+        kind = "initial" if numbers is None else "piece"
+        listed = range(len(self.system.initial)) if numbers is None else numbers
+        modes = range(len(self.system._transitions))
+        return [Source(kind, number, mode) for number in listed for mode in modes]
+
+    def add(self, boxes: Sequence[OrientedBox]) -> list[int]:
+        self.pieces += map(Piece, boxes)
+        return list(range(len(self.pieces) - len(boxes), len(self.pieces)))
+
+    def link(self, source: Source, successors: Iterable[int]) -> None:
+        self.successors[source], self.evidence[source] = tuple(successors), {}
+
+    def connect(self, sources: Sequence[Source], targets: Sequence[int], budget: Budget) -> None:
+        """Give each source those targets as successors that bounds can't keep its image from."""
+        hulls = np.array([self.pieces[k].box.hull for k in targets], dtype=float)
+        for source in sources:
+            image = self.image(source)
+            lo, hi = np.array([value_range(x) for x in image.x], dtype=float).T
+            near = ((hulls[:, :, 0] <= hi) & (hulls[:, :, 1] >= lo)).all(axis=1)
+            reached = [
+                target
+                for target in np.compress(near, targets).tolist()
+                if not narrow(
+                    image.arrival(target) | image.conditions, image.dimension, budget, leaves=8
+                ).settled
+            ]
+            self.link(source, reached)
+
+    def cover(self, sources: Sequence[Source], budget: Budget) -> bool:
+        """Show that finished sources go nowhere but into their successors' boxes."""
+        for source in sources:
+            found = refute(self.image(source).covering(self.successors[source]), budget)
+            if found is None:
+                return False
+            self.evidence[source] |= found
+        return True
+
+
+def blank_draft(system: System, claim: Claim, budget: Budget) -> Draft:
+    """A draft with no pieces yet, but with a proved hull for each set that has no shape."""
+    draft = Draft(system, claim, evidence={None: {}})
+    for name, region in unshaped_sets(system).items():
+        center, radii = region._frame.float_center, region._frame.float_matrix.diagonal()
+        for growth in (1.1, 2.0, 8.0):
+            ends = zip(center - growth * radii, center + growth * radii, strict=True)
+            draft.hulls[name] = tuple((dyadic(lo), dyadic(hi)) for lo, hi in ends)
+            obligations = list(hull_obligations(name, region, draft.hulls[name]))
+            found = {o.name: c for o in obligations if (c := refute_everywhere(o, budget))}
+            if len(found) == len(obligations):
+                draft.evidence[None] |= found
+                break
+        else:
+            raise GaveUp(f"the set '{name}' could not be shown to be bounded: give it a box")
+    return draft

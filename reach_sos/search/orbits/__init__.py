@@ -1,0 +1,1 @@
+"""What simulation learns about a system. It guides the search and proves nothing."""

@@ -1,0 +1,107 @@
+"""The search for a counterexample. Simulation proposes; exact arithmetic confirms."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+
+from ...algebra.exact import Rational, degree_of, rational
+from ...algebra.floats import ENTRIES_AT_ONCE
+from ...algebra.sets import SemialgebraicSet
+from ...proof.counterexample import confirm
+from ...proof.model import Counterexample
+from ...support.arrays import Array
+from ...support.errors import InvalidProof
+from ...systems.simulation import Orbits, orbits_from, starts
+from ...systems.system import System
+
+_ROUNDS = 8
+_POINTS = 400_000
+_CANDIDATES = 12
+
+
+def find_counterexample(system: System, steps: int) -> tuple[Counterexample | None, bool]:
+    """A confirmed counterexample, the shortest seen, and whether any orbit seemed to be one.
+
+    After a round with no hit, the next starts round the orbits that came closest.
+    """
+    rng, count = np.random.default_rng(0), min(4000, max(100, _POINTS // steps))
+    first, suspected = starts(system, count, rng), False
+    for turn in range(1, _ROUNDS + 1):
+        orbits = orbits_from(system, first, steps, rng)
+        spans = np.array_split(orbits.points, 1 + orbits.points.size // ENTRIES_AT_ONCE)
+        margins = np.array(
+            [
+                np.vstack([_margin(region._inner, span) for span in spans])
+                for region in system.unsafe
+            ]
+        )
+        depth = margins.max(axis=0)
+        hits = np.argwhere(depth >= -1e-12)
+        suspected |= bool(len(hits))
+        earliest = np.lexsort([-depth[tuple(hits.T)], hits[:, 0]])[:_CANDIDATES]
+        deepest = np.argsort(-depth[tuple(hits.T)], kind="stable")[:_CANDIDATES]
+        for step, orbit in hits[np.r_[earliest, deepest]].tolist():
+            target = int(margins[:, step, orbit].argmax())
+            if found := _confirmed(system, orbits, step, orbit, target):
+                return found, True
+        closest = first[np.argsort(-depth.max(axis=0), kind="stable")[: max(2, count // 50)]]
+        fresh = starts(system, count, rng)
+        pull = rng.random((count, 1)) * 0.5**turn
+        near = (1 - pull) * closest[rng.integers(len(closest), size=count)] + pull * fresh
+        allowed = np.any([part.contains(near) for part in system.initial], axis=0)
+        first = np.vstack([closest, np.where(allowed[:, None], near, fresh)[len(closest) :]])
+    return None, suspected
+
+
+def _margin(region: SemialgebraicSet, points: Array) -> Array:
+    """The value of the condition that is nearest to failing. Stopped orbits get minus infinity."""
+    local = region._frame.to_local(points.reshape(-1, region.dimension))
+    values = region._test.values(local)
+    values = np.where(region._test.equalities, -np.abs(values), values).min(axis=1, initial=np.inf)
+    return np.where(np.isnan(values + 0 * local[:, 0]), -np.inf, values).reshape(points.shape[:2])
+
+
+def _confirmed(
+    system: System, orbits: Orbits, step: int, orbit: int, target: int
+) -> Counterexample | None:
+    start, modes = orbits.points[0, orbit], tuple(orbits.modes[:step, orbit].tolist())
+    part = next((p for p in system.initial if p.contains(start)[0]), system.initial[0])
+    columns = [_exact_versions(part._inner, start)]
+    if system.disturbance:
+        allowed = system.disturbance._inner
+        columns += [_exact_versions(allowed, w) for w in orbits.disturbances[:step, orbit]]
+    for exact_start, *disturbances in zip(*columns, strict=True):
+        candidate = Counterexample(exact_start, modes, tuple(disturbances) or ((),) * step, target)
+        try:
+            confirm(system, candidate)
+        except InvalidProof:
+            continue
+        return candidate
+    return None
+
+
+def _exact_versions(region: SemialgebraicSet, point: Array) -> Iterator[tuple[Rational, ...]]:
+    """Rational points near `point`: simple ones, the point itself, and one just inside the set."""
+    for limit in (10**4, 10**9):
+        simple = [rational(Fraction(x).limit_denominator(limit)) for x in point]
+        yield _on_equalities(region, simple)
+    yield _on_equalities(region, [rational(x) for x in point])
+    inward = point + 1e-9 * (region.sample(8).mean(axis=0) - point)
+    yield _on_equalities(region, [rational(x) for x in inward])
+
+
+def _on_equalities(region: SemialgebraicSet, point: Sequence[Rational]) -> tuple[Rational, ...]:
+    """The point moved exactly onto the set's linear equalities."""
+    n, moved = region.dimension, list(point)
+    rows = [
+        [*(h[tuple(int(k == axis) for k in range(n))] for axis in range(n)), h[(0,) * n]]
+        for h in region._equalities
+        if degree_of(h) == 1
+    ]
+    for *row, constant in fmpq_mat(rows).rref()[0].tolist() if rows else ():
+        if any(row):
+            pivot = next(k for k, entry in enumerate(row) if entry)
+            moved[pivot] -= sum(map(fmpq.__mul__, row, moved)) + constant
+    return tuple(moved)

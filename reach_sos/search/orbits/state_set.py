@@ -1,0 +1,38 @@
+"""A state set for a system that has none."""
+
+import numpy as np
+
+from ...algebra.exact import dyadic
+from ...algebra.sets import Box
+from ...support.arrays import Array
+from ...systems.sampling import point_outside
+from ...systems.simulation import simulate
+from ...systems.system import System
+from .boxes import outward
+from .survey import Survey, scale_of
+
+
+def state_for(survey: Survey) -> Box:
+    """A box well around the orbits; if they run away, around their first steps."""
+    system, hull = survey.system, survey.hull
+    if survey.diverges:
+        early = simulate(system, 2, 2000).points.reshape(-1, system.dimension)
+        hull = _hull_of(early[(np.abs(early) < 1e100).all(axis=1)])
+    # In many variables, random starts stay far from the initial set's extremes.
+    for part in system.initial:
+        if point_outside(part, _padded(system, hull)) is not None:
+            frame = part._frame
+            ends = frame.float_center + np.outer(
+                [-1, 1], np.linalg.norm(frame.float_matrix, axis=1)
+            )
+            hull = _hull_of(np.vstack([hull.T, ends]))
+    return _padded(system, hull)
+
+
+def _hull_of(points: Array) -> Array:
+    return np.array([points.min(axis=0), points.max(axis=0)]).T
+
+
+def _padded(system: System, hull: Array) -> Box:
+    padded = hull + np.outer(scale_of(hull), [-0.25, 0.25])
+    return Box(system.variables, [outward(dyadic(lo), dyadic(hi), 5) for lo, hi in padded])

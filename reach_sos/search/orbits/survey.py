@@ -1,0 +1,172 @@
+"""What simulation shows about a system. It guides the search and proves nothing."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+
+from ...algebra.exact import ring
+from ...algebra.floats import ENTRIES_AT_ONCE, FloatMap
+from ...proof.model import Claim
+from ...proof.pieces import Axis
+from ...support.arrays import Array, Indices
+from ...support.meter import announce
+from ...systems.simulation import Orbits, simulate, step
+from ...systems.system import System
+
+_LONGEST = 8192
+_POINTS = 600_000
+_HUGE = 1e9
+_SMALLEST = 1e-80
+"""The least scale: the cube of a fine part of it is still a float."""
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Orbits, as far as `claim` follows them, for long enough to settle.
+
+    Attributes:
+        steps: The number of steps after which nothing new was seen.
+        hull: The (n, 2) range of the points seen.
+        scale: A positive length for each variable, in whose units shapes are judged.
+        diverges: Whether some orbit overflowed or was still running away at the end.
+        exponents: The Lyapunov exponents of the late orbits, largest first.
+        spreads: For each step, the size of the hull of the orbits at that step, in `scale`.
+        futures: The same for the hull of that step and all later ones.
+        speed: The longest move in one step, in `scale`.
+    """
+
+    system: System
+    claim: Claim
+    steps: int
+    hull: Array
+    scale: Array
+    diverges: bool
+    exponents: Array
+    spreads: Array
+    futures: Array
+    speed: float
+
+    @property
+    def arguments(self) -> int:
+        """The number of state and disturbance variables."""
+        return len(self.system._arguments)
+
+    @property
+    def alpha(self) -> float:
+        """A first guess, from the slowest contraction that is not along a neutral direction."""
+        rates = self.exponents[self.exponents < -2 / self.steps]
+        return float(np.clip(np.exp(1.5 * rates[0]) if len(rates) else 0.9, 0.5, 1 - 1e-4))
+
+    @cached_property
+    def conserved(self) -> tuple[Axis, ...]:
+        """A basis of the c with c . f(x, w) = c . x identically, in every mode."""
+        n, x = self.system.dimension, ring(self.arguments).gens()
+        rows = []
+        for transition in self.system._transitions:
+            moves = [f - own for f, own in zip(transition.dynamics, x[:n], strict=True)]
+            monomials = sorted({powers for move in moves for powers in move.monoms()})
+            rows += [[move[powers] for move in moves] for powers in monomials]
+        kernel, count = fmpq_mat(rows or [[0] * n]).numer_denom()[0].nullspace()
+        columns = kernel.transpose().tolist()[:count]
+        return tuple(tuple(fmpq(c, max(map(abs, column))) for c in column) for column in columns)
+
+    @property
+    def settles(self) -> bool:
+        """Whether the orbits gather, or move on into a part of where they have been."""
+        late = self.steps // 2
+        gathers = self.spreads[late:].max() < 0.2 * self.spreads.max()
+        return bool(gathers or self.futures[late] < 0.7)
+
+    def milestones(self) -> list[int]:
+        """Rising numbers of steps after which less and less of the transient is left."""
+        if not self.settles:
+            return [1, 2, 4, 8]
+        late = self.steps // 2
+        widest = np.maximum.accumulate(self.spreads[::-1])[::-1]
+        left = np.maximum(widest - widest[late], self.futures - self.futures[late])
+        shares = (0.3, 0.1, 0.03, 0.01, 0.002)
+        steps = np.array([np.argmax(left <= share * left[0]) for share in shares])
+        return [int(k) for k in np.maximum.accumulate(steps - np.arange(5)).clip(1) + np.arange(5)]
+
+    def advance(self, points: Array, rng: np.random.Generator) -> Array:
+        """One random step from each point. Orbits that stop, or that the claim drops, go."""
+        images = step(self.system, points, rng)[0]
+        images = images[np.isfinite(images[:, 0])]
+        if self.claim is Claim.WHILE_INSIDE and self.system.state:
+            return images[self.system.state.contains(images)]
+        return images
+
+
+@np.errstate(all="ignore")
+def survey_of(system: System, claim: Claim) -> Survey:
+    """Simulate for twice as long, again and again, until the late orbits' hull stops changing."""
+    steps, inside = 128, claim is Claim.WHILE_INSIDE
+    while True:
+        orbits = simulate(system, steps, min(4000, _POINTS // steps), while_inside=inside)
+        lower, upper = np.fmin.reduce(orbits.points, axis=1), np.fmax.reduce(orbits.points, axis=1)
+        hull = np.array([np.nanmin(lower, axis=0), np.nanmax(upper, axis=0)]).T
+        size = max(np.abs(orbits.points[:2][np.isfinite(orbits.points[:2])]).max(), 1.0)
+        diverges = bool(np.abs(hull).max() > _HUGE * size)
+        if diverges:
+            hull = np.clip(hull, -_HUGE * size, _HUGE * size)
+        scale = scale_of(hull)
+        third, last = (
+            np.array([np.fmin.reduce(lower[part]), np.fmax.reduce(upper[part])])
+            for part in (slice(steps // 4, steps // 2), slice(steps // 2, None))
+        )
+        change = np.abs(last - third) / (0.08 * (last[1] - last[0]) + 0.004 * scale)
+        if diverges or not (change > 1).any() or steps >= _LONGEST:
+            break
+        steps *= 2
+    if steps >= _LONGEST:
+        early = np.array([np.nanmin(lower[: steps // 2], 0), np.nanmax(upper[: steps // 2], 0)]).T
+        diverges |= bool((np.abs(early - hull).max(axis=1) > 0.3 * scale).any())
+    ahead = np.fmax.accumulate(upper[::-1])[::-1] - np.fmin.accumulate(lower[::-1])[::-1]
+    spreads, futures = (np.nan_to_num((w / scale).max(axis=1)) for w in (upper - lower, ahead))
+    moves = np.abs(np.diff(orbits.points[:, :64], axis=0) / scale).max(axis=2)
+    exponents = np.zeros(0) if diverges else _exponents(system, orbits, scale)
+    speed = float(np.nan_to_num(np.fmax.reduce(moves, axis=None)))
+    return Survey(system, claim, steps, hull, scale, diverges, exponents, spreads, futures, speed)
+
+
+def scale_of(hull: Array) -> Array:
+    widths = hull[:, 1] - hull[:, 0]
+    flat = widths <= 1e-9 * np.abs(hull).max(axis=1)
+    scale = np.where(flat, 1e-2 * np.maximum(np.abs(hull).max(axis=1), widths.max() or 1), widths)
+    return np.maximum(scale, _SMALLEST)
+
+
+def _exponents(system: System, orbits: Orbits, scale: Array) -> Array:
+    """Along the second half of the longest orbits, by repeated QR of the Jacobians."""
+    n, lengths = system.dimension, (orbits.modes >= 0).sum(axis=0)
+    chosen = np.argsort(-lengths, kind="stable")[:8]
+    chosen = chosen[lengths[chosen] == lengths.max()]
+    times = slice(lengths.max() // 2, lengths.max())
+    arguments = np.concatenate(
+        [orbits.points[times, chosen], orbits.disturbances[times, chosen]], 2
+    )
+    if not len(arguments):
+        return np.zeros(0)
+    modes = orbits.modes[times, chosen]
+    frames, logs = np.eye(n), []
+    for jacobian in _jacobians(system, arguments, modes, scale):
+        announce()
+        frames, stretch = np.linalg.qr(jacobian @ frames)
+        logs.append(np.log(np.abs(np.diagonal(stretch, axis1=1, axis2=2)) + 1e-30))
+    return np.asarray(np.sort(np.mean(logs[len(logs) // 4 :], axis=0))[:, ::-1].max(axis=0))
+
+
+def _jacobians(system: System, arguments: Array, modes: Indices, scale: Array) -> Iterator[Array]:
+    """For each step, the scaled Jacobians along some orbits."""
+    n, count = system.dimension, arguments.shape[2]
+    maps = [FloatMap(transition.dynamics, count) for transition in system._transitions]
+    batches = 1 + arguments.size * n // ENTRIES_AT_ONCE
+    for steps in np.array_split(np.arange(len(arguments)), batches):
+        found = np.zeros((*modes[steps].shape, n, n))
+        for mode, dynamics in enumerate(maps):
+            fired = modes[steps] == mode
+            found[fired] = dynamics.jacobian(arguments[steps][fired])[:, :, :n]
+        yield from found * scale / scale[:, None]

@@ -1,0 +1,122 @@
+"""Where orbits go, as a set of small grid cells. Rarely visited places are sought out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...algebra.exact import dyadic
+from ...algebra.sets import Interval
+from ...support.arrays import Array, Indices, Mask
+from ..budget import Budget
+from .boxes import outward
+from .survey import Survey
+
+MOST_DIMENSIONS = 3
+_RESOLUTIONS = {1: (8192, 16384), 2: (512, 1024), 3: (96, 192)}
+_ORBITS = 60_000
+_AGREEMENT = 0.9
+_SHAKE = 0.02
+_SECONDS_PER_POINT = 3e-8
+_SECONDS_PER_STEP = 2e-4
+
+
+class Voxels:
+    """A grid over the (n, 2) `window`, with one reached point in each cell met."""
+
+    def __init__(self, window: Array, fine: bool) -> None:
+        resolution = _RESOLUTIONS[len(window)][fine]
+        ends = [outward(dyadic(lo), dyadic(hi)) for lo, hi in window]
+        self._lines = [(lo, (hi - lo) / resolution) for lo, hi in ends]
+        self.lower, self.size = np.array(self._lines, dtype=float).T
+        self.occupied = np.zeros((resolution,) * len(window), dtype=bool)
+        self._points: list[Array] = []
+
+    @property
+    def points(self) -> Array:
+        return np.vstack([np.zeros((0, len(self.lower))), *self._points])
+
+    def centers(self) -> Array:
+        """The centre of every voxel, in the order of `occupied.ravel()`."""
+        places = np.indices(self.occupied.shape).reshape(len(self.size), -1).T
+        return np.asarray(self.lower + (places + 0.5) * self.size)
+
+    def sides(self, region: Sequence[slice]) -> tuple[Interval, ...]:
+        """The exact extent of a block of voxels, so that neighbours share their faces."""
+        pairs = zip(self._lines, region, strict=True)
+        return tuple((lo + s.start * size, lo + s.stop * size) for (lo, size), s in pairs)
+
+    def _locate(self, points: Array) -> tuple[Array, Indices]:
+        """The points in the window, and the place of each one's voxel in `occupied.ravel()`."""
+        places = (points - self.lower) / self.size
+        within = ((places >= 0) & (places < len(self.occupied))).all(axis=1)
+        if not within.all():
+            points, places = points[within], places[within]
+        keys = np.ravel_multi_index(tuple(places.astype(np.intp).T), self.occupied.shape)
+        return points, np.asarray(keys)
+
+    def holding(self, points: Array) -> Mask:
+        """Which voxels hold one of the points."""
+        mask = np.zeros_like(self.occupied)
+        mask.reshape(-1)[self._locate(points)[1]] = True
+        return mask
+
+    def add(self, points: Array) -> tuple[Array, Array]:
+        """Record points. Returns those in the window, and one in each cell not met before."""
+        points, keys = self._locate(points)
+        flat = self.occupied.reshape(-1)
+        unseen = np.flatnonzero(~flat[keys])
+        fresh = points[unseen[np.unique(keys[unseen], return_index=True)[1]]]
+        flat[keys] = True
+        self._points.append(fresh)
+        return points, fresh
+
+    def explore(self, survey: Survey, starts: Array, budget: Budget) -> None:
+        """Follow `starts`, then again and again the newest points, slightly shaken."""
+        rng = np.random.default_rng(0)
+        points = self.add(starts)[0]
+        for _ in range(12):
+            seen, quiet = len(self._points), 0
+            for _ in range(survey.steps):
+                budget.spend(_SECONDS_PER_STEP + _SECONDS_PER_POINT * points.size)
+                points, fresh = self.add(survey.advance(points, rng))
+                quiet = 0 if len(fresh) else quiet + 1
+                if not len(points) or quiet > 8 + survey.steps // 16:
+                    break
+            frontier = np.vstack(self._points[seen:])
+            if len(frontier) <= self.occupied.sum() // 500:
+                break
+            count = min(8 * len(frontier), max(500, min(20_000, 1_000_000 // survey.steps)))
+            points = frontier[rng.integers(len(frontier), size=count)]
+            points = points + _SHAKE * self.size * rng.uniform(-1, 1, points.shape)
+
+
+def simulated_volume(survey: Survey) -> float | None:
+    """An estimate of the reachable set's volume inside the state set, in up to three dimensions.
+
+    Voxels are merged until two independent samples of orbits agree on which are reached.
+    Counting them overstates the volume by a layer along the boundary, which is twice as thick
+    for voxels twice as wide. Extrapolating from the two counts removes that layer.
+    """
+    system, state = survey.system, survey.system.state
+    if system.dimension > MOST_DIMENSIONS or state is None:
+        return None
+    window = survey.hull + np.outer(survey.scale, [-0.02, 0.02])
+    limits = np.array(state._hull, dtype=float)
+    samples = [Voxels(np.clip(window, limits[:, :1], limits[:, 1:]), fine=True) for _ in range(2)]
+    for seed, voxels in enumerate(samples):
+        rng, share = np.random.default_rng(seed), _ORBITS // len(system.initial)
+        points = rng.permutation(np.vstack([part.sample(share, seed) for part in system.initial]))
+        for step in range(survey.steps):
+            voxels.add(points)
+            points = survey.advance(points[: max(100, 12 * _ORBITS // (step + 12))], rng)
+    first, second = (voxels.occupied for voxels in samples)
+    size = samples[0].size.prod() * state.contains(samples[0].points).mean()
+    while len(first) > 32 and (first & second).sum() < _AGREEMENT * (first | second).sum():
+        first, second, size = _merged(first), _merged(second), size * 2**first.ndim
+    reached = first | second
+    return float(size * max(2 * reached.sum() - 2**reached.ndim * _merged(reached).sum(), 0))
+
+
+def _merged(occupied: Mask) -> Mask:
+    pairs = occupied.reshape([side for length in occupied.shape for side in (length // 2, 2)])
+    return np.asarray(pairs.any(axis=tuple(range(1, pairs.ndim, 2))))

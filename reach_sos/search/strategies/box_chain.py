@@ -1,0 +1,181 @@
+"""Strategy: a chain of plain boxes that turn with the orbit. It needs bounds, and no program.
+
+A box can be invariant with nothing to spare, which a polynomial piece can't. So this is also
+what closes a chain on a line of equilibria.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations, islice
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+from scipy.linalg import qr
+
+from ...algebra.exact import Rational, dyadic
+from ...algebra.sets import Interval
+from ...proof.evidence import fails_throughout
+from ...proof.obligations import Image
+from ...proof.pieces import Axis, OrientedBox, Piece
+from ...proof.ranges import upper_bound
+from ...support.arrays import Array
+from ..budget import GaveUp, OutOfWork
+from ..evidence.draft import Draft
+from ..evidence.front import Front, Task
+from ..orbits.boxes import THINNEST, axes_along, check_growth, coordinate_axes, outward, transversal
+from ..orbits.survey import Survey
+from .invariant_pieces import close_with_pieces
+from .piece_chain import grow
+
+_MOST_SKEW = 4.0
+_EXACT_TURNS = 3
+
+
+def chain_of_boxes(front: Front, task: Task, turning: bool = True) -> Iterator[Draft]:
+    """Upright boxes, with `turning` off, are exact at the corners of a monotone system."""
+
+    def close(end: Front) -> Draft:
+        if found := _close_with_box(end, task):
+            return found
+        if not turning:
+            raise GaveUp("no box is invariant")
+        if end.draft.pieces:
+            last = len(end.draft.pieces) - 1
+            end = Front.after(end.draft, last, end.arrivals, task.survey)
+        return close_with_pieces(end, task, task.degree or 2)
+
+    return grow(front, task, lambda end: _step(end, task, turning), close)
+
+
+def _images(front: Front) -> list[Image]:
+    """The images of the open sources, but for those that bounds show to be empty."""
+    images = map(front.draft.image, front.entering)
+    return [i for i in images if not any(map(fails_throughout, i.conditions.values()))]
+
+
+def _step(front: Front, task: Task, turning: bool) -> Front:
+    """The new front keeps the old `arrivals`: sampling each box would cost more than finding it."""
+    images, survey = _images(front), task.survey
+    if not images:
+        return Front(front.draft, front.entering, front.arrivals[:0])
+    task.budget.spend(
+        1.5e-3 + 1e-4 * survey.arguments * sum(len(x) for i in images for x in i.x) ** 0.7
+    )
+    axes = _turned_axes(images, survey) if turning else coordinate_axes(len(survey.scale))
+    draft = front.draft.copy()
+    numbers = draft.add([OrientedBox(axes, tuple(_sides(images, axes, survey)))])
+    check_growth(draft.pieces[-1].box, survey)
+    for source in front.entering:
+        draft.link(source, numbers if any(i.source == source for i in images) else ())
+    return Front(draft, draft.leaving(numbers), front.arrivals)
+
+
+def _ranges(images: Sequence[Image], axis: Axis) -> Interval:
+    values = [image.along(axis) for image in images]
+    return -max(upper_bound(-value) for value in values), max(map(upper_bound, values))
+
+
+def _sides(images: Sequence[Image], axes: Sequence[Axis], survey: Survey) -> Iterator[Interval]:
+    for axis in axes:
+        lo, hi = _ranges(images, axis)
+        least = dyadic(THINNEST * np.linalg.norm(np.array(axis, dtype=float) * survey.scale))
+        yield outward(lo, hi, 20) if hi - lo >= least / 2 else outward(lo - least, hi + least, 20)
+
+
+def _turned_axes(images: Sequence[Image], survey: Survey) -> tuple[Axis, ...]:
+    """The image's own edges while they stay independent, else those made orthogonal (Lohner)."""
+    n = survey.system.dimension
+    centers, spans = zip(*(_zonotope(image, survey.scale) for image in images), strict=True)
+    fixed, edges = transversal(np.hstack([*spans, (centers - np.mean(centers, axis=0)).T]), survey)
+    free = n - fixed.shape[1]
+    orthogonal, _, order = qr(np.hstack([edges, np.zeros((n, n))]), pivoting=True)
+    choices = [axes_along(fixed, orthogonal[:, :free], survey)]
+    if len(order) >= n + free > n and order[:free].max() < edges.shape[1]:
+        longest = edges[:, order[:free]] / (np.linalg.norm(edges[:, order[:free]], axis=0) + 1e-300)
+        if np.linalg.cond(longest) < _MOST_SKEW:
+            choices.append(axes_along(fixed, longest, survey))
+    if not survey.conserved:
+        choices.insert(0, coordinate_axes(n))
+
+    def log_volume(axes: Sequence[Axis]) -> float:
+        rows = np.array(axes, dtype=float) * survey.scale
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+        middles, radii = np.array(centers) @ rows.T, [np.abs(rows @ s).sum(axis=1) for s in spans]
+        widths = (middles + radii).max(axis=0) - (middles - radii).min(axis=0) + THINNEST
+        return float(np.log(widths).sum() - np.linalg.slogdet(rows)[1])
+
+    return min(choices, key=log_volume)
+
+
+def _zonotope(image: Image, scale: Array) -> tuple[Array, Array]:
+    """The image's constant term, and a column for each other monomial, in scaled coordinates."""
+    constant = (0,) * image.dimension
+    monomials = sorted({powers for x in image.x for powers in x.monoms()} - {constant})
+    table = np.array([[x[m] for m in (constant, *monomials)] for x in image.x], dtype=float)
+    return table[:, 0] / scale, table[:, 1:] / scale[:, None]
+
+
+def _close_with_box(front: Front, task: Task) -> Draft | None:
+    images, survey = _images(front), task.survey
+    if not images:
+        return front.ended(task.budget)
+    n = survey.system.dimension
+    plain = (
+        survey.conserved + rest
+        for rest in combinations(coordinate_axes(n), n - len(survey.conserved))
+    )
+    independent = (axes for axes in plain if fmpq_mat([list(a) for a in axes]).det() != 0)
+    found = []
+    for axes in dict.fromkeys([_turned_axes(images, survey), *islice(independent, 4)]):
+        snug = tuple(_sides(images, axes, survey))
+        snapped = tuple(
+            (
+                max((s for s in at if s <= lo), default=lo),
+                min((s for s in at if s >= hi), default=hi),
+            )
+            for (lo, hi), at in zip(snug, _stops(axes, survey), strict=True)
+        )
+        for sides in dict.fromkeys([snug, snapped]):
+            try:
+                found.append(_widen(front, axes, list(sides), task))
+                break
+            except OutOfWork:
+                raise
+            except GaveUp:
+                continue
+    return min(found, key=lambda draft: draft.pieces[-1].box.frame.jacobian, default=None)
+
+
+def _stops(axes: Sequence[Axis], survey: Survey) -> list[tuple[Rational, ...]]:
+    """Where faces are often exactly invariant: at zero, and at the state set's edges."""
+    state = survey.system.state
+    edges = dict(zip(coordinate_axes(len(axes)), state._hull, strict=True)) if state else {}
+    return [(fmpq(0), *edges.get(axis, ())) for axis in axes]
+
+
+def _widen(front: Front, axes: tuple[Axis, ...], sides: list[Interval], task: Task) -> Draft:
+    """Push out each face that the image passes: first just enough, then ever further."""
+    draft, pushes = front.draft.copy(), np.full((len(axes), 2), fmpq(0))
+    (number,) = draft.add([OrientedBox(axes, tuple(sides))])
+    own, stops = draft.leaving([number]), _stops(axes, task.survey)
+    for turn in range(60):
+        task.budget.spend(4e-4 * len(axes) * len(own))
+        images = _images(Front(draft, own, front.arrivals))
+        for k, axis in enumerate(axes if images else ()):
+            (lo, hi), (least, most) = sides[k], _ranges(images, axis)
+            excess = np.array([lo - least, most - hi])
+            bolder = 2 * np.maximum(pushes[k], excess) if turn > _EXACT_TURNS else excess
+            pushes[k] = np.where(excess > 0, bolder, pushes[k])
+            below, above = outward(lo - pushes[k, 0], hi + pushes[k, 1], 20)
+            sides[k] = (
+                lo if least >= lo else max([below, *(s for s in stops[k] if s < lo)]),
+                hi if most <= hi else min([above, *(s for s in stops[k] if s > hi)]),
+            )
+        box = OrientedBox(axes, tuple(sides))
+        if box == draft.pieces[number].box:
+            draft.connect([*front.entering, *own], [number], task.budget)
+            if draft.cover([*front.entering, *own], task.budget):
+                return draft
+            break
+        check_growth(box, task.survey)
+        draft.pieces[number] = Piece(box)
+    raise GaveUp("no box is invariant")

@@ -1,0 +1,155 @@
+"""A system as the text of a problem file, and the exact comparison of two systems."""
+
+import json
+from collections.abc import Iterable, Sequence
+from decimal import Context, Decimal, Inexact
+from typing import Any
+
+from flint import fmpq
+
+from ...algebra.conditions import Condition
+from ...algebra.exact import Poly, Rational, sqrt_above
+from ...algebra.sets import Ball, Box, Ellipsoid, SemialgebraicSet
+from ..limits import MAX_FILE_BYTES, check_count
+from ..system import Symbols, System
+from ..transition import Transition
+from .document import RESPELT
+from .reader import FORMAT
+from .tokens import spelt
+
+_WIDTH = 100
+_FLIPPED = {">=": "<=", ">": "<", "==": "=="}
+
+
+def format_system(system: System) -> str:
+    """TOML that reads back as the same polynomials and sets, in the same order."""
+    lines = [f"format = {FORMAT}", f"name = {_string(system.name)}", _names(system.variables)]
+    plain = len(system._transitions) == 1 and not system._transitions[0].guard
+    for transition in system._transitions:
+        lines += [] if plain else ["", "[[modes]]"]
+        lines += _mode(transition, system._arguments)
+    for role, region in system._sets:
+        several = role == "unsafe" or (role == "initial" and len(system.initial) > 1)
+        lines += ["", f"[[{role}]]" if several else f"[{role}]"]
+        lines += [_names(region.variables)] if role == "disturbance" else []
+        lines += _set(region)
+    text = "\n".join(lines) + "\n"
+    check_count(len(text.encode()), "bytes in the system's problem file", MAX_FILE_BYTES)
+    return text
+
+
+def same_system(first: System, second: System, *, but_for_rounding: bool = False) -> bool:
+    """Whether the variables, polynomials and sets are exactly the same, in the same order.
+
+    `but_for_rounding` lets a set differ by as much as a rounded rotation leaves it in doubt.
+    """
+    return _outline(first) == _outline(second) and all(
+        a._conditions == b._conditions or (but_for_rounding and _is_within_rounding(a, b))
+        for (_, a), (_, b) in zip(first._sets, second._sets, strict=True)
+    )
+
+
+def _outline(system: System) -> list[Any]:
+    sets = [(role, len(region._conditions)) for role, region in system._sets]
+    return [system.dimension, [x.name for x in system._arguments], system._transitions, sets]
+
+
+def _is_within_rounding(region: SemialgebraicSet, rounded: SemialgebraicSet) -> bool:
+    def distance(a: Condition, b: Condition) -> Rational:
+        return max(map(abs, (a.poly - b.poly).coeffs()), default=0)
+
+    triples = zip(region._conditions, rounded._conditions, rounded._inner._conditions, strict=True)
+    return all(
+        own.relation is outer.relation and distance(own, outer) <= distance(inner, outer)
+        for own, outer, inner in triples
+    )
+
+
+def _mode(transition: Transition, variables: Symbols) -> list[str]:
+    guard = [_condition(condition, variables) for condition in transition.guard]
+    dynamics = [_string(_polynomial(poly, variables)) for poly in transition.dynamics]
+    return [*([_assignment("guard", guard)] if guard else []), _assignment("dynamics", dynamics)]
+
+
+def _set(region: SemialgebraicSet) -> list[str]:
+    lines = [format_shape(region._shape)] if region._shape else []
+    if region._where or not lines:
+        lines.append(_assignment("where", [_condition(c, region.variables) for c in region._where]))
+    return lines
+
+
+def format_shape(shape: Box | Ellipsoid) -> str:
+    if isinstance(shape, Box):
+        if all(lo == hi for lo, hi in shape._hull):
+            return _assignment("point", [_value(lo) for lo, _ in shape._hull])
+        return _assignment("box", [_vector(side) for side in shape._hull])
+    center = f"center = {_vector(shape._center)}"
+    if isinstance(shape, Ball):
+        return f"ball = {{ {center}, radius = {_value(shape._radius)} }}"
+    if axes := shape._rounded:
+        rotation = _assignment("rotation", list(map(_vector, axes.rotation)))
+        return f"ellipsoid = {{ {center}, radii = {_vector(axes.radii)}, {rotation} }}"
+    radii = [sqrt_above(1 / row[k]) for k, row in enumerate(shape._matrix)]
+    rows = enumerate(shape._matrix)
+    if all(a * radii[i] ** 2 == int(i == j) for i, row in rows for j, a in enumerate(row)):
+        return f"ellipsoid = {{ {center}, radii = {_vector(radii)} }}"
+    return f"ellipsoid = {{ {center}, {_assignment('matrix', list(map(_vector, shape._matrix)))} }}"
+
+
+def _condition(condition: Condition, variables: Symbols) -> str:
+    """With the constant on the right, and the first term positive."""
+    poly, sign = condition.poly, condition.relation.value
+    constant = poly(*[fmpq(0)] * len(variables))
+    left, right = poly - constant, -constant
+    if left.is_zero() or left.coeffs()[0] > 0:
+        return _string(f"{_polynomial(left, variables)} {sign} {format_number(right)}")
+    sides = [_polynomial(-left, variables), format_number(-right)]
+    return _string(f" {_FLIPPED[sign]} ".join(sides[::-1] if condition.is_equality else sides))
+
+
+def _polynomial(poly: Poly, variables: Symbols) -> str:
+    names = [spelt(x.name) for x in variables]
+    text: list[str] = []
+    for powers, coefficient in poly.terms():
+        factors = [x + f"^{k}" * (k > 1) for x, k in zip(names, map(int, powers), strict=True) if k]
+        if abs(coefficient) != 1 or not factors:
+            factors.insert(0, format_number(abs(coefficient)))
+        sign = (" - " if coefficient < 0 else " + ") if text else "-" * (coefficient < 0)
+        text.append(sign + "*".join(factors))
+    return "".join(text) or "0"
+
+
+def format_number(value: Rational) -> str:
+    """A decimal where a short one is exact, else a fraction."""
+    try:
+        exact = Context(prec=30, traps=[Inexact]).divide(Decimal(int(value.p)), int(value.q))
+    except Inexact:
+        return str(value)
+    if -7 < exact.adjusted() < 16:
+        return f"{exact:f}"
+    return f"{exact.normalize(Context(prec=30)):e}".replace("e+", "e")
+
+
+def _value(value: Rational) -> str:
+    text = format_number(value)
+    return _string(text) if "/" in text or text.lstrip("-").isdigit() and len(text) > 18 else text
+
+
+def _vector(values: Iterable[Rational]) -> str:
+    return f"[{', '.join(map(_value, values))}]"
+
+
+def _names(variables: Symbols) -> str:
+    return _assignment("variables", [_string(x.name) for x in variables])
+
+
+def _assignment(key: str, entries: Sequence[str]) -> str:
+    line = f"{key} = [{', '.join(entries)}]"
+    if len(line) <= _WIDTH:
+        return line
+    return "\n".join([f"{key} = [", *(f"  {entry}," for entry in entries), "]"])
+
+
+def _string(text: str) -> str:
+    escapes = {ord(character): f"\\u{ord(character):04x}" for character in RESPELT}
+    return json.dumps(text, ensure_ascii=False).translate(escapes)
