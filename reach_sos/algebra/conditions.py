@@ -12,7 +12,18 @@ from flint import fmpq
 from ..support.arrays import Array, Mask
 from ..support.errors import InputError
 from .assumptions import ADVICE, unmet
-from .exact import Packed, Poly, Rational, as_list, exponent_of, from_sympy, pack, to_sympy, unpack
+from .exact import (
+    Packed,
+    Poly,
+    Rational,
+    as_list,
+    degree_of,
+    exponent_of,
+    from_sympy,
+    pack,
+    to_sympy,
+    unpack,
+)
 from .floats import ROUNDING, FloatMap, spacing
 
 _EXTREME = 300
@@ -95,6 +106,7 @@ class FloatConditions:
     def __init__(self, conditions: Sequence[Condition], dimension: int) -> None:
         self.values = FloatMap([_in_range(c.poly) for c in conditions], dimension)
         self.equalities = np.array([c.is_equality for c in conditions], dtype=bool)
+        self._degree = degree_of(*(c.poly for c in conditions))
 
     def violation(self, points: Array) -> Array:
         """The value of each condition that fails, and zero for each that holds."""
@@ -102,9 +114,14 @@ class FloatConditions:
         return np.where(self.equalities, values, np.minimum(values, 0))
 
     def fail(self, points: Array) -> Mask:
-        """Where one fails by more than the rounding of the point explains, with no overflow."""
-        finite = np.isfinite(self.values.magnitude(points)).all(axis=1)
-        return np.asarray(finite & ~self.hold(points, spacing(np.abs(points))))
+        """Where one fails by more than the rounding of the point explains.
+
+        Nothing is known where a monomial may overflow or underflow.
+        """
+        with np.errstate(divide="ignore", invalid="ignore"):
+            bits = np.abs(np.log2(np.abs(points), where=points != 0, out=np.zeros(points.shape)))
+            in_range = (bits * self._degree < 2 * _EXTREME).all(axis=1)
+        return np.asarray(in_range & ~self.hold(points, spacing(np.abs(points))))
 
     def hold(self, points: Array, uncertainty: Array | None = None) -> Mask:
         """Where all hold, within rounding and within the `uncertainty` of each coordinate."""

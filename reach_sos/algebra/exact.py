@@ -92,8 +92,8 @@ def dyadic(value: SupportsFloat) -> Rational:
 def rational(value: Any, what: str = "a number", *, warn: bool = True) -> Rational:
     """The number that a user means by `value`: the float 0.1 and the text "0.1" are 1/10.
 
-    A sympy Float keeps all its digits. An irrational sympy number is rounded to a double, with a
-    warning unless `warn` is off.
+    A sympy Float keeps all its digits, also those that one of low precision does not print. An
+    irrational sympy number is rounded to a double. Both give a warning, unless `warn` is off.
     """
     if isinstance(value, fmpq):
         return value
@@ -104,6 +104,9 @@ def rational(value: Any, what: str = "a number", *, warn: bool = True) -> Ration
     if isinstance(value, numbers.Rational):
         return fmpq(int(value.numerator), int(value.denominator))
     if isinstance(value, sp.Float):
+        if warn and value._prec < 53 and Decimal(str(value)) != Decimal(_shown(value)):
+            note = f"{value!s} has a low precision, and is read as {_shown(value)}"
+            warnings.warn(f"{what}: {note}; sympy.Rational is exact", stacklevel=2)
         value = _shown(value)
     elif isinstance(value, sp.Expr) and value.is_number and value.is_real:
         decimals = {f: sympy_number(rational(f, what)) for f in value.atoms(sp.Float)}
@@ -142,7 +145,8 @@ def note_rounding(expressions: Iterable[Any], what: str) -> None:
     rounded = sorted(
         _shown(abs(f))
         for f in floats
-        if _significant_digits(rational(f, what)) > min(max(f._prec, 53) * 0.3, 40) - _GUARD_DIGITS
+        if f._prec >= 53
+        and _significant_digits(rational(f, what)) > min(f._prec * 0.3, 40) - _GUARD_DIGITS
     )
     if rounded:
         others = f" (and {len(rounded) - 1} more like it)" if len(rounded) > 1 else ""

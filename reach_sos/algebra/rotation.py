@@ -17,7 +17,8 @@ from ..support.errors import InputError
 from .exact import Rational, dyadic, rational, rationals, sympy_number
 
 _MOST_DECIMALS = 14
-_FEWEST_BITS, _SINGLE_BITS = 16, 24
+_FEWEST_BITS, _SINGLE_BITS = 7, 24
+"""The precision of a sympy Float of one digit, and that of a float32."""
 _NOISE, _MOST_NOISE = 1000, fmpq(1, 10**5)
 """Computed entries can be rougher than their last place. The defect shows that, if faintly."""
 

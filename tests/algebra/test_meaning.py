@@ -3,6 +3,7 @@
 import math
 import pickle
 import warnings
+from contextlib import suppress
 from fractions import Fraction
 
 import mpmath
@@ -199,7 +200,7 @@ def test_a_start_outside_the_state_set_by_rounding_gets_a_note():
 
 @pytest.mark.parametrize("factor", [np.float32(1.000004), sp.N(sp.Rational(1000004, 10**6), 6)])
 def test_a_short_float_is_not_cut_to_the_digits_that_sympy_prints(factor):
-    with pytest.warns(UserWarning, match="1.00000[34].* looks rounded"):
+    with pytest.warns(UserWarning, match="low precision, and is read as 1.00000[34]"):
         system = rs.System([x * factor], UNIT)
     assert float(system.modes[0].dynamics[x].subs(x, 1)) == pytest.approx(1.000004, abs=2e-7)
 
@@ -212,3 +213,41 @@ def test_a_large_angle_keeps_its_decimal_places(angle):
     for v in (sp.sqrt(51) / 10, -sp.sqrt(51) / 10):
         point = [z.evalf(40) for z in (7 * cos - v * sin, 7 * sin + v * cos)]
         assert level(region._inner, point) < 0 < level(region, point)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda number: rs.Box([x], [(0, number)]),
+        lambda number: rs.Ball([x], radius=number),
+        lambda number: rs.System([x / 2 + number], UNIT),
+        lambda number: rs.SemialgebraicSet([x], [x >= number]),
+        lambda number: rs.Ellipsoid([x, y], radii=[2, 1], rotation=number),
+    ],
+)
+def test_a_float_of_low_precision_gets_a_note_wherever_it_stands(build):
+    with pytest.warns(UserWarning) as notes:
+        build(sp.Float("0.7", 3))
+    assert any("is read as 0.699951171875" in str(note.message) for note in notes)
+
+
+@rounded_rotation
+@pytest.mark.parametrize("digits", [2, 3])
+def test_a_rotation_of_few_bits_is_refused_or_holds_the_set_meant(digits):
+    accepted, around = 0, np.linspace(0, 2 * np.pi, 361)
+    for angle in np.radians(np.arange(0.1, 90, 0.1)):
+        turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+        with suppress(rs.InputError):
+            region = rs.Ellipsoid([x, y], radii=[10, 1], rotation=sp.Matrix(turn).evalf(digits))
+            accepted += 1
+            edge = np.column_stack([10 * np.cos(around), np.sin(around)]) @ turn.T
+            exactly_orthogonal = np.linalg.eigvalsh(region.matrix)[1] == pytest.approx(1)
+            assert exactly_orthogonal or region.contains(edge).all()
+    assert accepted > 5
+
+
+def test_a_point_is_kept_where_a_monomial_underflows():
+    tiny = sp.Rational(1, 10**170)
+    box = rs.Box([x, y], [(1, 1 + sp.Rational(1, 10**20)), (tiny, 3 * tiny)])
+    region = rs.SemialgebraicSet([x, y], [10**80 * y**2 >= 10**80 * tiny**2], within=box)
+    assert region.contains([[1, 2e-170]]).all()
