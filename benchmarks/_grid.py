@@ -8,7 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from reach_sos.algebra.exact import compose, ring
+from reach_sos.algebra.sets import geometry_of
 from reach_sos.proof.obligations import faces
+from reach_sos.systems.system import dynamics_of
 
 SIDES = {1: 2**20, 2: 1024, 3: 128}
 
@@ -38,11 +40,11 @@ def may_hold(conditions, lo, hi):
 
 def may_meet(region, lo, hi):
     """Measured from the set's centre, where its intervals are tightest."""
-    shift = [
-        x + c for x, c in zip(ring(region.dimension).gens(), region._frame.center, strict=True)
-    ]
+    region = geometry_of(region)
+    center, rounded = region.frame.center, region.frame.float_center
+    shift = [x + c for x, c in zip(ring(region.dimension).gens(), center, strict=True)]
     centred = [replace(c, poly=compose(c.poly, shift)) for c in faces(region)]
-    return may_hold(centred, lo - region._frame.float_center, hi - region._frame.float_center)
+    return may_hold(centred, lo - rounded, hi - rounded)
 
 
 def cells_met(first, last, shape):
@@ -63,21 +65,23 @@ def grid_fraction(system):
     if system.dimension not in SIDES:
         return None
     shape = (SIDES[system.dimension],) * system.dimension
-    lower, upper = np.array(system.state._hull, dtype=float).T
+    lower, upper = np.array(geometry_of(system.state).hull, dtype=float).T
     size = (upper - lower) / shape
     corners = lower + np.indices(shape).reshape(len(shape), -1).T * size
     allowed = may_meet(system.state, corners, corners + size)
     reached = np.any([may_meet(p, corners, corners + size) for p in system.initial], axis=0)
-    extra = np.array(system.disturbance._hull if system.disturbance else (), float).reshape(-1, 2)
-    frontier = np.flatnonzero(reached)
+    extra = np.array(
+        geometry_of(system.disturbance).hull if system.disturbance else (), float
+    ).reshape(-1, 2)
+    frontier, dynamics = np.flatnonzero(reached), dynamics_of(system)
     while len(frontier):
         before = reached.copy()
         for chunk in np.array_split(frontier, 1 + len(frontier) // 20_000):
             lo = np.hstack([corners[chunk], np.tile(extra[:, 0], (len(chunk), 1))])
             hi = np.hstack([corners[chunk] + size, np.tile(extra[:, 1], (len(chunk), 1))])
-            for transition in system._transitions:
-                fires = may_hold(transition.guard, lo, hi)
-                ends = np.array([interval(f, lo[fires], hi[fires]) for f in transition.dynamics])
+            for mode in dynamics.modes:
+                fires, maps = may_hold(dynamics.guard(mode), lo, hi), dynamics.expanded(mode)
+                ends = np.array([interval(f, lo[fires], hi[fires]) for f in maps])
                 first, last = np.floor((ends.transpose(1, 2, 0) - lower) / size).clip(-1, shape[0])
                 first, last = first.clip(0).astype(int), last.clip(None, shape[0] - 1).astype(int)
                 some = (first <= last).all(axis=1)

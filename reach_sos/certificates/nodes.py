@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..algebra.basis import exponents
+from ..algebra.geometry import Geometry
 from ..algebra.locate import project
 from ..algebra.nodes import MANY_NODES, Nodes, equilibrium_sample, most_independent, nodes_for
-from ..algebra.sets import SemialgebraicSet
 from ..support.arrays import Array
 from ..support.errors import InputError
 
@@ -24,9 +24,9 @@ _UNEVEN = 0.01
 """Damping is worth its cost once it would fall this low."""
 
 
-def nodes_on(region: SemialgebraicSet, degree: int, sizes: Sizes | None = None) -> Nodes:
+def nodes_on(region: Geometry, degree: int, sizes: Sizes | None = None) -> Nodes:
     """Nodes inside `region` if it has an interior, weighted down where `sizes` are large."""
-    basis, rng = region._basis(degree), np.random.default_rng(0)
+    basis, rng = region.basis(degree), np.random.default_rng(0)
     count = len(basis)
     candidates = _inside(region, count + 100, rng) if _is_irregular(region, rng) else None
     trial = equilibrium_sample(basis, 256) if candidates is None else candidates[::4]
@@ -48,11 +48,11 @@ def nodes_on(region: SemialgebraicSet, degree: int, sizes: Sizes | None = None) 
     return Nodes(basis, candidates[kept], half[kept], (christoffel * damping)[kept])
 
 
-def _is_irregular(region: SemialgebraicSet, rng: np.random.Generator) -> bool:
+def _is_irregular(region: Geometry, rng: np.random.Generator) -> bool:
     """Whether the set is solid and bounded, but leaves much of its frame empty."""
-    if not region._where or region._equalities or not region._bounded:
+    if not region.where or region.equalities or not region.bounded:
         return False
-    return not region._test.hold(0.9 * region._draw(256, rng)).all()
+    return not region.test.hold(0.9 * region.draw(256, rng)).all()
 
 
 def _damping(sizes: Array) -> Array:
@@ -66,10 +66,10 @@ def _damping(sizes: Array) -> Array:
     return np.asarray(np.maximum(1, sizes / ordinary) ** -0.5)
 
 
-def _inside(region: SemialgebraicSet, count: int, rng: np.random.Generator) -> Array | None:
+def _inside(region: Geometry, count: int, rng: np.random.Generator) -> Array | None:
     """Local points: `count` uniform ones, then some on the boundary and some near it."""
     try:
-        cloud = region._frame.to_local(region.sample(256))
+        cloud = region.frame.to_local(region.sample(256))
     except InputError:
         return None
     center = cloud.mean(axis=0)
@@ -78,13 +78,13 @@ def _inside(region: SemialgebraicSet, count: int, rng: np.random.Generator) -> A
     lower, upper, margin = along.min(axis=0), along.max(axis=0), 0.1 * np.ptp(along, axis=0)
     shape = (_DRAWS_PER_CANDIDATE * count * region.dimension, region.dimension)
     draws = center + rng.uniform(lower - margin, upper + margin, shape) @ axes
-    hits = region._test.hold(draws)
+    hits = region.test.hold(draws)
     if hits.sum() < count or hits.all():
         return None
     inner = draws[hits][:count]
-    edge = project(region._test, draws[~hits][: min(count, _MOST_PROJECTED)], steps=12)
+    edge = project(region.test, draws[~hits][: min(count, _MOST_PROJECTED)], steps=12)
     near = edge + rng.random((len(edge), 1)) ** 3 * (inner[: len(edge)] - edge)
-    return np.vstack([inner, edge, near[region._test.hold(near)]])
+    return np.vstack([inner, edge, near[region.test.hold(near)]])
 
 
 def _arnoldi(points: Array, weights: Array, degree: int) -> Array | None:

@@ -17,7 +17,7 @@ to begin:
   reach-sos reach toy.toml"""
 
 
-class _Parser(argparse.ArgumentParser):
+class _Arguments(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
 
@@ -31,7 +31,7 @@ class _Version(argparse.Action):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = _Arguments(
         prog="reach-sos",
         description="Where can a discrete-time polynomial system ever go?",
         epilog=_EXIT_CODES,

@@ -4,7 +4,7 @@ from argparse import Namespace
 from contextlib import suppress
 from itertools import chain
 
-from ..result.enclosure import load_enclosure
+from ..result.enclosure import load_enclosure, premise_of, report_lines
 from ..support.errors import InputError, InvalidProof, PastTheLimit
 from ..support.messages import printable
 from ..support.outputs import to_json
@@ -30,9 +30,9 @@ def run(options: Namespace) -> Exit:
         return Exit.REFUTED
     report = {"valid": True, "claim": enclosure.claim, "safety": enclosure.safety, "reason": None}
     if options.json:
-        print(to_json(report | enclosure._premise()))
+        print(to_json(report | premise_of(enclosure)))
     else:
         with suppress(MemoryError):  # That can cost the estimates, but not the verdict.
-            for line in chain(["valid proof"], enclosure._lines()):
+            for line in chain(["valid proof"], report_lines(enclosure)):
                 print(line, flush=True)
     return Exit.DONE

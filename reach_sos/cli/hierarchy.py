@@ -4,7 +4,7 @@ import math
 from argparse import Namespace
 from typing import Any
 
-from ..hierarchy.approximation import Approximation, Status
+from ..hierarchy.approximation import Approximation, Status, relative_value
 from ..hierarchy.degrees import solve_hierarchy
 from ..plot import save_figure
 from ..solver.program import Progress, Settings
@@ -60,7 +60,7 @@ def _row(result: Approximation) -> dict[str, Any]:
     return {
         "degree": result.degree,
         "status": result.status,
-        "value": result.value / result._state.volume,
+        "value": relative_value(result),
         "u": result.u,
         "fraction": result.fraction,
         "seconds": result.seconds,

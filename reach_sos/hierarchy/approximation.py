@@ -10,9 +10,8 @@ import numpy as np
 import picos
 
 from ..algebra.floats import as_points
-from ..algebra.sets import Box, Ellipsoid
-from ..modeling.affine import Affine
-from ..modeling.polynomial import Polynomial
+from ..algebra.sets import Box, Ellipsoid, geometry_of
+from ..modeling.polynomial import Polynomial, constant
 from ..modeling.symbolic import local_map, polys_of
 from ..support.arrays import Array, Mask
 from ..systems.sampling import spread
@@ -107,7 +106,7 @@ class Approximation:
     def __repr__(self) -> str:
         return (
             f"<{type(self).__name__} of {self.system.name} at degree {self.degree}: {self.status}, "
-            f"value {self.value:.6g} = {self.value / self._state.volume:.6g} vol X, "
+            f"value {self.value:.6g} = {relative_value(self):.6g} vol X, "
             f"u = {self.u:.3g}; {scope(self.horizon)}>"
         )
 
@@ -120,13 +119,19 @@ class Approximation:
         return self.v.value(points) + (self.u * self.horizon if self.u else 0)
 
 
+def relative_value(result: Approximation) -> float:
+    """The value over the volume of the state set."""
+    return result.value / result._state.volume
+
+
 def scope(horizon: float) -> str:
     steps = "any number of" if horizon == math.inf else f"{horizon:g}"
     return f"numerical, for {steps} steps while the orbit is in X"
 
 
 def estimate_fraction(state: Box | Ellipsoid, contains: Any) -> float:
-    points = state._frame.to_world(state._draw(_VOLUME_POINTS, np.random.default_rng(0)))
+    shape = geometry_of(state)
+    points = shape.frame.to_world(shape.draw(_VOLUME_POINTS, np.random.default_rng(0)))
     return float(contains(points).mean())
 
 
@@ -139,7 +144,7 @@ def draw(system: System, contains: Any, horizon: float, ax: Any, options: dict[s
 
 
 @dataclass(frozen=True)
-class Certificate:
+class Triple:
     """The paper's u, v and w, as numbers."""
 
     u: float
@@ -151,7 +156,7 @@ def appraise(
     setting: Setting,
     solution: picos.Solution,
     value: float | None,
-    found: Certificate | None,
+    found: Triple | None,
     seconds: float,
 ) -> dict[str, Any]:
     """The fields of an `Approximation`. The status comes from a test on fresh points."""
@@ -167,8 +172,7 @@ def appraise(
         elif value >= _TRIVIAL * state.volume:
             status, value, violation = Status.TRIVIAL, min(value, state.volume), 0.0
     if found is None or status in (Status.TRIVIAL, Status.FAILED):
-        zero = Polynomial._on("v", state, 0, Affine(np.zeros(1)))
-        found = Certificate(0.0, zero, Polynomial._on("w", state, 0, Affine(np.ones(1))))
+        found = Triple(0.0, constant("v", state, 0), constant("w", state, 1))
     return {
         "system": setting.system,
         "degree": setting.degree,
@@ -182,17 +186,18 @@ def appraise(
     }
 
 
-def _violation(setting: Setting, found: Certificate) -> float:
+def _violation(setting: Setting, found: Triple) -> float:
     system, rng = setting.system, np.random.default_rng(1)
-    points = spread(setting.state, _TEST_POINTS, rng)
+    points = spread(geometry_of(setting.state), _TEST_POINTS, rng)
     v, w = found.v.value(points), found.w.value(points)
-    margins = [w, w - 1 - v]
-    margins += [found.v.value(spread(part, _TEST_POINTS, rng)) for part in system.initial]
+    margins, starts = [w, w - 1 - v], map(geometry_of, system.initial)
+    margins += [found.v.value(spread(part, _TEST_POINTS, rng)) for part in starts]
     if system.disturbance:
-        points = np.hstack([points, spread(system.disturbance, _TEST_POINTS, rng)])
+        disturbances = spread(geometry_of(system.disturbance), _TEST_POINTS, rng)
+        points = np.hstack([points, disturbances])
     steps = setting.horizon if setting.horizon < math.inf else _STEPS_TESTED_WITHOUT_HORIZON
     for step in setting.steps:
-        frame, enabled = step.domain._frame, step.domain.contains(points)
+        frame, enabled = geometry_of(step.domain).frame, step.domain.contains(points)
         f = local_map(polys_of([step.f[x] for x in system.variables], step.domain.variables), frame)
         images = f(frame.to_local(points[enabled]))
         margins.append(steps * (found.u + found.v.value(images) - v[enabled]))

@@ -11,7 +11,7 @@ from ..modeling.polynomial import Polynomial
 from ..modeling.problem import MomentSOSProblem
 from ..modeling.solving import Watch
 from ..systems.system import System
-from .approximation import Approximation, Certificate, appraise
+from .approximation import Approximation, Triple, appraise
 from .setting import Setting
 
 
@@ -63,5 +63,5 @@ def run(setting: Setting, progress: Watch | None = None) -> Approximation:
     start = time.perf_counter()
     problem, u, v, w = program(setting)
     solution = problem.solve(solver=setting.solver, primals=None, progress=progress)
-    found = Certificate(max(u.value, 0.0), v.solved(), w.solved()) if problem.valued else None
+    found = Triple(max(u.value, 0.0), v.solved(), w.solved()) if problem.valued else None
     return Approximation(**appraise(setting, solution, None, found, time.perf_counter() - start))

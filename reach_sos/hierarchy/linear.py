@@ -14,7 +14,7 @@ from ..algebra.floats import as_points
 from ..algebra.sets import Ellipsoid
 from ..modeling.bridges import lowering
 from ..modeling.solving import NATIVE, check_solver
-from ..solver.program import Status
+from ..solver.program import Termination
 from ..support.arrays import Array, Mask
 from ..support.errors import InputError
 from ..systems.system import System
@@ -140,7 +140,7 @@ def _solve(
     problem.add_constraint(V >> floor)
 
     status, solution = lowering.run(problem)
-    if solution is None or status is not Status.FEASIBLE:
+    if solution is None or status is not Termination.FEASIBLE:
         raise picos.SolutionFailure(3, f"the solver's verdict on the ellipsoid is: {status.value}")
     solution.apply(duals=False)
     found = np.reshape(V.np, (n, n))

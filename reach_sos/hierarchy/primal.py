@@ -9,7 +9,7 @@ from ..modeling.measure import Lebesgue, Measure
 from ..modeling.problem import MomentSOSProblem
 from ..modeling.solving import Watch
 from ..systems.system import System
-from .approximation import Approximation, Certificate, appraise
+from .approximation import Approximation, Triple, appraise
 from .setting import Setting
 
 
@@ -52,7 +52,7 @@ def solve_primal(
     return run(setting, progress)
 
 
-class Program(NamedTuple):
+class PrimalProgram(NamedTuple):
     """The problem, its measures by name, and the constraints whose duals are u, v and w."""
 
     problem: MomentSOSProblem
@@ -62,7 +62,7 @@ class Program(NamedTuple):
     domination: Any
 
 
-def program(setting: Setting) -> Program:
+def program(setting: Setting) -> PrimalProgram:
     """Every measure is divided by vol X."""
     X, T, degree = setting.state, setting.horizon, setting.degree
     problem = MomentSOSProblem()
@@ -81,7 +81,7 @@ def program(setting: Setting) -> Program:
     liouville = problem.add_moment_constraint(mu + nu == f_nu + mu0, degree)
     domination = problem.add_moment_constraint(Lebesgue(X) / X.volume == mu + mu_hat, degree)
     measures = {"mu0": mu0, "mu": mu, "mu_hat": mu_hat, "nu": nu}
-    return Program(problem, measures, budget, liouville, domination)
+    return PrimalProgram(problem, measures, budget, liouville, domination)
 
 
 def run(setting: Setting, progress: Watch | None = None) -> PrimalApproximation:
@@ -91,9 +91,7 @@ def run(setting: Setting, progress: Watch | None = None) -> PrimalApproximation:
     value, found, solved = None, None, {}
     if problem.valued:
         value = problem.value * volume
-        found = Certificate(
-            max(budget.dual, 0.0) if budget else 0.0, liouville.dual, domination.dual
-        )
+        found = Triple(max(budget.dual, 0.0) if budget else 0.0, liouville.dual, domination.dual)
         solved = {name: volume * measure.solved() for name, measure in measures.items()}
     fields = appraise(setting, solution, value, found, time.perf_counter() - start)
     return PrimalApproximation(**fields, **solved)

@@ -7,25 +7,24 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
-from flint import fmpq
 
 from ..algebra.conditions import Condition
-from ..algebra.exact import compose, degree_of, ring, whole_number
-from ..algebra.frame import Frame
-from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet
+from ..algebra.exact import whole_number
+from ..algebra.geometry import cartesian_product
+from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet, geometry_of, set_in
 from ..modeling.memory import require_memory
 from ..modeling.module import QuadraticModule, least_degree
 from ..modeling.solving import NATIVE, check_solver
 from ..solver.cost import Shape
 from ..support.errors import InputError
 from ..systems.simulation import find_escape
-from ..systems.system import System, require_system
+from ..systems.system import System, dynamics_of, require_system
 
 _MOST_SIMULATED_STEPS = 1000
 
 
 @dataclass(frozen=True)
-class Step:
+class ModeMap:
     """One mode: its map f, the states and disturbances where it may fire, and the paper's 2rd."""
 
     f: dict[sp.Symbol, sp.Expr]
@@ -75,13 +74,12 @@ class Setting:
         return self.system.state
 
     @property
-    def steps(self) -> list[Step]:
-        steps = []
-        for mode, transition in zip(self.system.modes, self.system._transitions, strict=True):
-            domain = _domain(self.state, self.system.disturbance, transition.guard)
-            stretch = max(1, degree_of(*transition.dynamics))
-            degree = max(self.degree * stretch, least_degree(domain))
-            steps.append(Step(mode.dynamics, domain, degree))
+    def steps(self) -> list[ModeMap]:
+        steps, dynamics = [], dynamics_of(self.system)
+        for number, mode in enumerate(self.system.modes):
+            domain = _domain(self.state, self.system.disturbance, dynamics.guard(number))
+            degree = max(self.degree * dynamics.degree(number), least_degree(domain))
+            steps.append(ModeMap(mode.dynamics, domain, degree))
         return steps
 
     def shapes(self) -> list[Shape]:
@@ -109,16 +107,5 @@ def _domain(
     """The part of state x disturbance where the guard holds, with no generator added."""
     if disturbance is None:
         return SemialgebraicSet(state.variables, guard, within=state) if guard else state
-    n, variables = state.dimension, state.variables + disturbance.variables
-    coordinates = ring(len(variables)).gens()
-    conditions = [
-        Condition(compose(condition.poly, own), condition.relation)
-        for factor, own in ((state, coordinates[:n]), (disturbance, coordinates[n:]))
-        for condition in factor._conditions
-    ]
-    domain = SemialgebraicSet(variables, [*conditions, *guard])
-    first, second = state._frame, disturbance._frame
-    rows = [row + (fmpq(0),) * second.dimension for row in first.matrix]
-    rows += [(fmpq(0),) * n + row for row in second.matrix]
-    domain._frame = Frame(first.center + second.center, tuple(rows))
-    return domain
+    product = cartesian_product(geometry_of(state), geometry_of(disturbance), guard)
+    return set_in(state.variables + disturbance.variables, product)

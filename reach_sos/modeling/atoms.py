@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from ..algebra.floats import ROUNDING
-from ..algebra.sets import SemialgebraicSet
+from ..algebra.sets import SemialgebraicSet, geometry_of
 from ..support.arrays import Array
 from ..support.errors import InputError
 
@@ -50,7 +50,7 @@ def extract(
         raise InputError(f"{name} needs moments up to degree 2 for its atoms, not {degree}")
     if not weights.sum() > ROUNDING * np.abs(weights).sum():
         raise InputError(f"{name} has no atoms: its mass is {weights.sum():.3g}")
-    bases = [home._basis(order)(points) for order in range(degree // 2 + 1)]
+    bases = [geometry_of(home).basis(order)(points) for order in range(degree // 2 + 1)]
     ranks = [_rank((basis.T * weights) @ basis, tolerance) for basis in bases]
     listed = ", ".join("unclear" if rank is None else str(rank) for rank in ranks)
     reason = (
@@ -62,17 +62,22 @@ def extract(
         if rank is None or rank != ranks[order - 1]:
             continue
         found = _joint_eigenvalues(bases[order - 1], points, weights, rank)
-        basis = home._basis(2 * order)
+        basis = geometry_of(home).basis(2 * order)
         moments = weights @ basis(points)
         masses = linalg.lstsq(basis(found).T, moments)[0]
         error = np.abs(masses @ basis(found) - moments).max() / np.abs(moments).max()
         if error > np.sqrt(tolerance) or masses.min() <= 0:
             reason = f"{rank} points match its moments only to {error:.1e}; raise the degree"
-        elif confined and not home._test.hold(found, np.full(found.shape, tolerance**0.5)).all():
+        elif (
+            confined
+            and not geometry_of(home).test.hold(found, np.full(found.shape, tolerance**0.5)).all()
+        ):
             reason = "its moment matrix is flat, but a point lies outside the set; raise the degree"
         else:
             by_columns = np.lexsort(found.round(4).T[::-1])
-            return Atoms(home._frame.to_world(found)[by_columns], masses[by_columns], 2 * order)
+            return Atoms(
+                geometry_of(home).frame.to_world(found)[by_columns], masses[by_columns], 2 * order
+            )
     raise InputError(f"no atoms can be read from {name}: {reason}")
 
 

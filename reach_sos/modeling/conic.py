@@ -1,4 +1,4 @@
-"""The few kinds of conic piece that every primitive comes down to, and a solver's answer."""
+"""The few kinds of conic clause that every primitive comes down to, and a solver's answer."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from ..solver.program import Multiplier, Progress, Status
+from ..solver.program import GramTerm, Progress, Termination
 from ..support.arrays import Array
 from .affine import Affine, Variable
 
 if TYPE_CHECKING:
-    from .sources import Formula, Ledger, Sampling
+    from .sources import Ledger, Sampling, Statement
 
 
 @dataclass(frozen=True, eq=False)
 class Cone:
     """A sampled quadratic module, as `solver.program.SumOfSquares` describes it."""
 
-    multipliers: Sequence[Multiplier]
+    multipliers: Sequence[GramTerm]
     reduction: Array | None = None
 
     @property
@@ -68,7 +68,7 @@ class Member:
 
     rows: Affine
     cone: Cone
-    source: "Formula | None" = None
+    source: "Statement | None" = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,24 +90,24 @@ class Moments:
     source: "Ledger | None" = None
 
 
-Piece: TypeAlias = Linear | Member | Matrix | Moments
+Clause: TypeAlias = Linear | Member | Matrix | Moments
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Minimise `cost` subject to the pieces. It is None for an objective that is not affine.
+    """Minimise `cost` subject to the clauses. It is None for an objective that is not affine.
 
     The `opaque` variables also appear where only picos can read them, so they stay as they are.
     """
 
     cost: Affine | None
-    pieces: Sequence[Piece]
+    clauses: Sequence[Clause]
     variables: Sequence[Variable]
     opaque: frozenset[Variable] = frozenset()
 
     @cached_property
     def measures(self) -> frozenset[Variable]:
-        return frozenset(piece.variable for piece in self.pieces if isinstance(piece, Moments))
+        return frozenset(clause.variable for clause in self.clauses if isinstance(clause, Moments))
 
     @cached_property
     def has_objective(self) -> bool:
@@ -115,52 +115,55 @@ class Model:
 
     def substituted(self, old: Variable, matrix: Any, new: Variable) -> "Model":
         """With `matrix @ new` in place of `old` in the rows and the cost."""
-        pieces = [
+        clauses = [
             p if isinstance(p, Moments) else replace(p, rows=p.rows.substituted(old, matrix, new))
-            for p in self.pieces
+            for p in self.clauses
         ]
         cost = self.cost and self.cost.substituted(old, matrix, new)
         variables = list(dict.fromkeys(new if v is old else v for v in self.variables))
-        return replace(self, cost=cost, pieces=pieces, variables=variables)
+        return replace(self, cost=cost, clauses=clauses, variables=variables)
 
     def reduced_cost(self, variable: Variable, answers: Sequence["Answer"]) -> Array:
         """The cost of a variable, less what the duals of the rows explain."""
         row = np.zeros(variable.dim) if self.cost is None else self.cost.dense(variable)[0]
-        for piece, answer in zip(self.pieces, answers, strict=False):
-            if not isinstance(piece, Moments) and variable in piece.rows.linear:
-                row = row - answer.dual @ piece.rows.linear[variable]
+        for clause, answer in zip(self.clauses, answers, strict=False):
+            if not isinstance(clause, Moments) and variable in clause.rows.linear:
+                row = row - answer.dual @ clause.rows.linear[variable]
         return row
 
 
-def variables_of(piece: Piece) -> set[Variable]:
-    return {piece.variable} if isinstance(piece, Moments) else set(piece.rows.linear)
+def variables_of(clause: Clause) -> set[Variable]:
+    return {clause.variable} if isinstance(clause, Moments) else set(clause.rows.linear)
 
 
-def renamed(piece: Piece, variables: Mapping[Variable, Variable]) -> Piece:
-    if isinstance(piece, Moments):
-        return replace(piece, variable=variables[piece.variable])
-    if isinstance(piece, Member) and piece.source:
-        piece = replace(piece, source=piece.source.renamed(variables))
-    return replace(piece, rows=piece.rows.renamed(variables))
+def renamed(clause: Clause, variables: Mapping[Variable, Variable]) -> Clause:
+    if isinstance(clause, Moments):
+        return replace(clause, variable=variables[clause.variable])
+    if isinstance(clause, Member) and clause.source:
+        clause = replace(clause, source=clause.source.renamed(variables))
+    return replace(clause, rows=clause.rows.renamed(variables))
 
 
-RAYS = (Status.INFEASIBLE, Status.UNBOUNDED)
-POINTS = (Status.OPTIMAL, Status.FEASIBLE)
+RAYS = (Termination.INFEASIBLE, Termination.UNBOUNDED)
+POINTS = (Termination.OPTIMAL, Termination.FEASIBLE)
 
 
-def dual_status(status: Status) -> Status:
+def dual_status(status: Termination) -> Termination:
     """What a program's status says of its conic dual."""
-    opposite = {Status.INFEASIBLE: Status.UNBOUNDED, Status.UNBOUNDED: Status.INFEASIBLE}
+    opposite = {
+        Termination.INFEASIBLE: Termination.UNBOUNDED,
+        Termination.UNBOUNDED: Termination.INFEASIBLE,
+    }
     return opposite.get(status, status)
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """A piece's share of a solution.
+    """A clause's share of a solution.
 
     `dual` has a number for each row, signed so that the cost to minimise is the sum of
     rows' dual. Each Gram matrix is factor factor'; for `Moments` they are all of its dual.
-    Both refer to the nodes of `sampling`, if the solve chose other ones than the piece's.
+    Both refer to the nodes of `sampling`, if the solve chose other ones than the clause's.
     """
 
     dual: Array
@@ -170,9 +173,9 @@ class Answer:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A solver's verdict and, if it has one, its point. `answers` follow the pieces."""
+    """A solver's verdict and, if it has one, its point. `answers` follow the clauses."""
 
-    status: Status
+    status: Termination
     solver: str
     values: Mapping[Variable, Array] = field(default_factory=dict)
     answers: Sequence[Answer] = ()

@@ -14,28 +14,29 @@ from picos.constraints import Constraint
 
 from ..algebra.basis import even_above
 from ..algebra.exact import whole_number
+from ..algebra.sets import geometry_of
 from ..certificates.nodes import Sizes
 from ..support.arrays import Array
 from ..support.errors import InputError
 from .affine import Affine, Variable, value_of
-from .conic import Answer, Linear, Member, Moments, Piece, renamed, variables_of
+from .conic import Answer, Clause, Linear, Member, Moments, renamed, variables_of
 from .focus import focused
-from .measure import Base, Comparison, Measure, Part, base_on, measure_of
+from .measure import Base, Comparison, Measure, Portion, base_on, measure_of
 from .module import QuadraticModule, least_degree
-from .polynomial import Polynomial, Unknowns
+from .polynomial import Polynomial, VariableLookup
 from .sampling import Multiplier, SampledModule, require_room
-from .sources import Formula, Ledger, Sampling
+from .sources import Ledger, Sampling, Statement
 from .symbolic import map_degree, map_of, symbols_in
 
 
 class Structured(Constraint):
-    """A picos constraint that is a list of conic pieces."""
+    """A picos constraint that is a list of conic clauses."""
 
     Subtype = namedtuple("Subtype", ())
 
-    def __init__(self, kind: str, text: str, pieces: Sequence[Piece]) -> None:
+    def __init__(self, kind: str, text: str, clauses: Sequence[Clause]) -> None:
         super().__init__(kind)
-        self._text, self._pieces = text, tuple(pieces)
+        self._text, self._pieces = text, tuple(clauses)
         self._answers: Sequence[Answer] | None = None
         self._certificate: Sequence[Answer] | None = None
         """The same answers, which a solution without duals gives too."""
@@ -48,9 +49,9 @@ class Structured(Constraint):
     @dual.setter
     def dual(self, answers: Sequence[Answer] | None) -> None:
         self._answers = self._certificate = answers
-        for piece in self._pieces:
-            if isinstance(piece, Moments) and piece.source:
-                piece.source.update()
+        for clause in self._pieces:
+            if isinstance(clause, Moments) and clause.source:
+                clause.source.update()
 
     def _read_dual(self, answers: Sequence[Answer]) -> Any:
         return None
@@ -62,22 +63,22 @@ class Structured(Constraint):
     def replace_mutables(self, new_mutables: Mapping[Variable, Variable]) -> "Structured":
         twin = copy.copy(self)
         empty_cache(twin)
-        twin._pieces = tuple(renamed(piece, new_mutables) for piece in self._pieces)
+        twin._pieces = tuple(renamed(clause, new_mutables) for clause in self._pieces)
         return twin
 
     def _get_slack(self) -> float:
         """Minus the largest violation. A membership is held against its last certificate."""
         slacks = []
-        for number, piece in enumerate(self._pieces):
-            if isinstance(piece, Moments):
-                assert piece.source is not None
-                sampling, weights = piece.source.reading(value_of(piece.variable))
+        for number, clause in enumerate(self._pieces):
+            if isinstance(clause, Moments):
+                assert clause.source is not None
+                sampling, weights = clause.source.reading(value_of(clause.variable))
                 slacks.append(sampling.cone.least_eigenvalue(sampling.cone.lifted(weights)))
-            elif isinstance(piece, Linear):
-                slacks.append(-np.abs(piece.rows.value()).max())
-            elif isinstance(piece, Member):
+            elif isinstance(clause, Linear):
+                slacks.append(-np.abs(clause.rows.value()).max())
+            elif isinstance(clause, Member):
                 answer = self._solved()[number]
-                sampling, values = _as_solved(piece, answer)
+                sampling, values = _as_solved(clause, answer)
                 slacks.append(-sampling.cone.mismatch(values, answer.factors))
         return float(min(slacks))
 
@@ -106,7 +107,9 @@ class Structured(Constraint):
 class Membership(Structured):
     """A polynomial lies in a quadratic module. After a solve, `dual` is a `Measure` on its set."""
 
-    def __init__(self, polynomial: Polynomial, module: QuadraticModule, unknowns: Unknowns) -> None:
+    def __init__(
+        self, polynomial: Polynomial, module: QuadraticModule, unknowns: VariableLookup
+    ) -> None:
         region = module.region
         function = polynomial._function(region.variables, unknowns)
         if function.degree > module.degree:
@@ -115,30 +118,34 @@ class Membership(Structured):
                 f"{module.degree}: use degree {even_above(function.degree)} or more"
             )
         require_room(module)
-        unbounded = not (region._conditions and region._bounded)
+        unbounded = not (geometry_of(region).conditions and geometry_of(region).bounded)
         if unbounded and (known := function.known_part()) is not None:
             region = focused(region, known)
             module = QuadraticModule(region, module.degree, products=module.products)
-        support = None if region._conditions else function.support(region._frame)
-        sampled = SampledModule(module, partial(function.sizes, region._frame), support)
-        rows = function.at(region._frame, sampled.nodes.points).scaled(sampled.nodes.weights)
+        support = (
+            None if geometry_of(region).conditions else function.support(geometry_of(region).frame)
+        )
+        sampled = SampledModule(module, partial(function.sizes, geometry_of(region).frame), support)
+        rows = function.at(geometry_of(region).frame, sampled.nodes.points).scaled(
+            sampled.nodes.weights
+        )
         _require_finite(rows, polynomial.string)
-        source = Formula(sampled, function, {variable: variable for variable in rows.linear})
-        pieces: list[Piece] = (
+        source = Statement(sampled, function, {variable: variable for variable in rows.linear})
+        clauses: list[Clause] = (
             [Member(rows, sampled.cone, source)] if sampled.cone.multipliers else []
         )
         if len(sampled.outside):
-            pieces.append(Linear(_without_noise(sampled.outside @ rows, rows), equality=True))
-        super().__init__("Membership", f"{polynomial} ∈ Q{module.degree}({region})", pieces)
+            clauses.append(Linear(_without_noise(sampled.outside @ rows, rows), equality=True))
+        super().__init__("Membership", f"{polynomial} ∈ Q{module.degree}({region})", clauses)
         self._sampled = sampled
 
     @property
     def multipliers(self) -> tuple[Multiplier, ...]:
         """The certificate: the polynomial is the sum of `m.polynomial * m.generator`."""
-        answer, piece = self._solved()[0], self._pieces[0]
-        if not isinstance(piece, Member):
+        answer, clause = self._solved()[0], self._pieces[0]
+        if not isinstance(clause, Member):
             return ()
-        sampling, values = _as_solved(piece, answer)
+        sampling, values = _as_solved(clause, answer)
         return sampling.certificate(values, answer.factors)
 
     def _read_dual(self, answers: Sequence[Answer]) -> Measure:
@@ -146,8 +153,8 @@ class Membership(Structured):
         if refit := answers[0].sampling:
             return measure_of(base_on("dual", refit, Affine(answers[0].dual)))
         weights = np.zeros(len(sampled.nodes.points))
-        for piece, answer in zip(self._pieces, answers, strict=True):
-            weights += answer.dual if isinstance(piece, Member) else answer.dual @ sampled.outside
+        for clause, answer in zip(self._pieces, answers, strict=True):
+            weights += answer.dual if isinstance(clause, Member) else answer.dual @ sampled.outside
         return measure_of(base_on("dual", sampled, Affine(weights)))
 
 
@@ -156,9 +163,9 @@ class Support(Structured):
 
     def __init__(self, name: str, module: QuadraticModule, pushed_by: Any) -> None:
         sizes = None if pushed_by is None else _image_sizes(module, pushed_by)
-        piece, self.base = _unknown_measure(name, module, sizes, spare=True)
+        clause, self.base = _unknown_measure(name, module, sizes, spare=True)
         text = f"{name} ≥ 0 on {module.region}, to degree {module.degree}"
-        super().__init__("Measure", text, [piece])
+        super().__init__("Measure", text, [clause])
 
 
 class MomentConstraint(Structured):
@@ -174,18 +181,18 @@ class MomentConstraint(Structured):
         self.degree = whole_number(degree, "the degree")
         self._home = difference._home()
         rows = difference._orthogonal_moments(self._home, self.degree)
-        slacks: list[Piece] = []
+        slacks: list[Clause] = []
         for number, part in enumerate([] if comparison.equality else _larger_side(difference)):
             region = part.base.region
             needed = max(even_above(self.degree * part.stretch), least_degree(region))
-            piece, base = _unknown_measure(
+            clause, base = _unknown_measure(
                 f"{slack_name}_{number}", QuadraticModule(region, needed)
             )
             slack = Measure(
-                "", difference.variables, [Part(Affine(-np.ones(1)), base, part.mapping)]
+                "", difference.variables, [Portion(Affine(-np.ones(1)), base, part.mapping)]
             )
             rows += slack._orthogonal_moments(self._home, self.degree)
-            slacks.append(piece)
+            slacks.append(clause)
         _require_finite(rows, comparison.name)
         text = f"{comparison.name}, to degree {self.degree}"
         super().__init__("Moment", text, [Linear(rows, equality=True), *slacks])
@@ -194,13 +201,13 @@ class MomentConstraint(Structured):
         return Polynomial._on("dual", self._home, self.degree, Affine(answers[0].dual))
 
 
-def _as_solved(piece: Member, answer: Answer) -> tuple[Sampling, Array]:
-    """The nodes that `answer` refers to, and the piece's present values on them."""
-    assert piece.source is not None
+def _as_solved(clause: Member, answer: Answer) -> tuple[Sampling, Array]:
+    """The nodes that `answer` refers to, and the clause's present values on them."""
+    assert clause.source is not None
     if answer.sampling is None:
-        return piece.source.first, piece.rows.value()
+        return clause.source.first, clause.rows.value()
     nodes = answer.sampling.nodes
-    return answer.sampling, piece.source.rows(nodes.points).value() * nodes.weights
+    return answer.sampling, clause.source.rows(nodes.points).value() * nodes.weights
 
 
 def _image_sizes(module: QuadraticModule, f: Any) -> Sizes:
@@ -211,7 +218,9 @@ def _image_sizes(module: QuadraticModule, f: Any) -> Sizes:
         raise InputError(f"pushed_by must be a map in the variables {region.variables}")
     degree = module.degree // max(1, map_degree(list(mapping.values()), region.variables))
     test = Polynomial._on("test", region, degree, Affine(np.zeros(0)))
-    return partial(test.compose(mapping)._function(region.variables).sizes, region._frame)
+    return partial(
+        test.compose(mapping)._function(region.variables).sizes, geometry_of(region).frame
+    )
 
 
 def _unknown_measure(
@@ -233,9 +242,9 @@ def _default_degree(difference: Measure, name: str) -> int:
     return int(degree)
 
 
-def _larger_side(difference: Measure) -> list[Part]:
+def _larger_side(difference: Measure) -> list[Portion]:
     """One part for each place where the difference can be positive: its slack lives there."""
-    places: dict[Any, Part] = {}
+    places: dict[Any, Portion] = {}
     for part in difference._parts:
         if part.scale.linear or part.scale.constant[0] > 0:
             places.setdefault((id(part.base.region), frozenset(part.mapping.items())), part)

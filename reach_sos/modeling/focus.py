@@ -4,15 +4,13 @@ A residual that is small at the nodes grows fast away from them, so the nodes mu
 of the set where the polynomial's terms compete.
 """
 
-import copy
-
 import numpy as np
 from flint import fmpq
 
 from ..algebra.exact import Poly, Rational, degree_of, dyadic
 from ..algebra.frame import Frame
 from ..algebra.locate import log_radii, middle
-from ..algebra.sets import SemialgebraicSet
+from ..algebra.sets import SemialgebraicSet, geometry_of, set_in
 from ..support.arrays import Array
 
 _EXTREME = fmpq(10**60)
@@ -34,12 +32,12 @@ def focused(region: SemialgebraicSet, poly: Poly) -> SemialgebraicSet:
         around = _radii(_shifted(poly, moved))
         if 2 * around.max() < radii.max():
             center, radii = moved, around
-    if not region._conditions:
+    if not geometry_of(region).conditions:
         logs = log_radii([_shifted(poly, center)], region.dimension) / np.log(10)
         if _SMALL[0] < logs.min() < _SMALL[1]:
             return reframed(region, Frame.scaling(center, list(map(dyadic, 10**logs))))
     frame = Frame.scaling(center, [dyadic(radius) for radius in radii])
-    own = region._frame
+    own = geometry_of(region).frame
     draws = frame.to_world(np.random.default_rng(0).uniform(-1, 1, (256, region.dimension)))
     inside = draws[region.contains(draws)]
     if np.abs(own.to_local(inside)).max(initial=0) <= _NEAR:
@@ -53,9 +51,7 @@ def focused(region: SemialgebraicSet, poly: Poly) -> SemialgebraicSet:
 
 def reframed(region: SemialgebraicSet, frame: Frame) -> SemialgebraicSet:
     """The same set, with other local coordinates."""
-    twin = copy.copy(region)
-    twin._frame = frame
-    return twin
+    return set_in(region.variables, geometry_of(region).in_frame(frame))
 
 
 def _shifted(poly: Poly, center: list[Rational]) -> Poly:

@@ -12,7 +12,7 @@ from picos.expressions import Expression
 
 from ..algebra import exact
 from ..algebra.basis import even_above, exponents
-from ..algebra.sets import Box, SemialgebraicSet
+from ..algebra.sets import Box, SemialgebraicSet, geometry_of
 from ..certificates import precise
 from ..support.arrays import Array
 from ..support.errors import InputError
@@ -46,7 +46,7 @@ class Base:
             )
         if self.points is None or self.weights is None:
             require_nodes(self.region.dimension, degree)
-            points, weights = integrable(self.region)._quadrature(degree)
+            points, weights = geometry_of(integrable(self.region)).quadrature(degree)
             return points, Affine(weights)
         return self.points, self.weights
 
@@ -66,12 +66,14 @@ def base_on(name: str, sampling: Sampling, weights: Affine) -> Base:
     nodes, home = sampling.nodes, sampling.home
     points = nodes.points
     if home is not sampling.region:
-        points = home._frame.to_local(sampling.region._frame.to_world(points))
+        points = geometry_of(home).frame.to_local(
+            geometry_of(sampling.region).frame.to_world(points)
+        )
     return Base(name, home, sampling.module.degree, points, weights.scaled(nodes.weights))
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Portion:
     """`scale` times the image of `base` under `mapping`. At most one of the two has unknowns."""
 
     scale: Affine
@@ -97,7 +99,9 @@ class Part:
         """The integrals of polynomials in the base's variables, if its ledger keeps them."""
         if self.base.ledger is None or exact.degree_of(*polys) > self.base.degree:
             return None
-        found = self.base.ledger.integrals([self.base.region._frame.localize(p) for p in polys])
+        found = self.base.ledger.integrals(
+            [geometry_of(self.base.region).frame.localize(p) for p in polys]
+        )
         return None if found is None else found.scaled(self.scale.constant[0])
 
     def composed(self, coordinates: Sequence[sp.Expr]) -> list[exact.Poly]:
@@ -107,7 +111,9 @@ class Part:
 
     def image(self, coordinates: Sequence[sp.Expr], points: Array) -> Array:
         """Polynomials in the measure's variables, at the images of the base's `points`."""
-        return symbolic.local_map(self.composed(coordinates), self.base.region._frame)(points)
+        return symbolic.local_map(self.composed(coordinates), geometry_of(self.base.region).frame)(
+            points
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +137,7 @@ class Measure(Operand):
     while the measure has unknowns, and numbers otherwise.
     """
 
-    def __init__(self, name: str, variables: Iterable[sp.Symbol], parts: Iterable[Part]) -> None:
+    def __init__(self, name: str, variables: Iterable[sp.Symbol], parts: Iterable[Portion]) -> None:
         super().__init__("Measure", name)
         self._variables, self._parts = tuple(variables), tuple(parts)
 
@@ -166,7 +172,7 @@ class Measure(Operand):
                 raise InputError(f"{name}: {others[0]} is not among the variables {self.variables}")
             function = integrand._substituted(part.mapping)._function(region.variables)
             points, weights = part.rule(function.degree)
-            values = function.at(region._frame, points)
+            values = function.at(geometry_of(region).frame, points)
             if weights.linear and values.linear:
                 raise InputError(f"both factors of {name} have unknowns, which must enter linearly")
             known, other = (values, weights) if weights.linear else (weights, values)
@@ -229,7 +235,7 @@ class Measure(Operand):
 
     def solved(self) -> "Measure":
         """A copy with the unknowns fixed at their present values. It can be pickled."""
-        parts = (Part(Affine(p.scale.value()), p.base.solved(), p.mapping) for p in self._parts)
+        parts = (Portion(Affine(p.scale.value()), p.base.solved(), p.mapping) for p in self._parts)
         return Measure(self.string, self.variables, parts)
 
     def atoms(self, degree: int | None = None, *, tolerance: float = 1e-6) -> Atoms:
@@ -358,17 +364,17 @@ class Measure(Operand):
         return self._integrals(degree, (factor, *self.variables), functions, polys)
 
     def _orthogonal_moments(self, home: SemialgebraicSet, degree: int) -> Affine:
-        basis = home._basis(degree)
+        basis = geometry_of(home).basis(degree)
         return self._integrals(degree, _local_coordinates(home), basis, basis.polynomials)
 
     def _home(self) -> SemialgebraicSet:
         """A set whose basis suits the measure: the largest of its own, or a box round it all."""
         plain = [part.base for part in self._parts if not part.pushed]
         if solid := [base.region for base in plain if not _is_point(base)]:
-            largest = max(solid, key=lambda region: region._frame.jacobian)
+            largest = max(solid, key=lambda region: geometry_of(region).frame.jacobian)
             alike = (base.region for base in plain if base.region.variables == largest.variables)
-            centers = np.array([region._frame.float_center for region in alike])
-            if np.abs(largest._frame.to_local(centers)).max() <= 1.1:
+            centers = np.array([geometry_of(region).frame.float_center for region in alike])
+            if np.abs(geometry_of(largest).frame.to_local(centers)).max() <= 1.1:
                 return largest
         bases = ((p, p.base.rule(int(min(p.base.degree, 4)))[0]) for p in self._parts)
         images = np.vstack([part.image(self.variables, points) for part, points in bases])
@@ -380,13 +386,13 @@ def _is_point(base: Base) -> bool:
 
 
 def _local_coordinates(region: SemialgebraicSet) -> list[sp.Expr]:
-    return [exact.to_sympy(z, region.variables) for z in region._frame.inward]
+    return [exact.to_sympy(z, region.variables) for z in geometry_of(region).frame.inward]
 
 
 def measure_of(base: Base) -> Measure:
     variables = base.region.variables
     identity = {x: x for x in variables}
-    return Measure(base.name, variables, [Part(Affine(np.ones(1)), base, identity)])
+    return Measure(base.name, variables, [Portion(Affine(np.ones(1)), base, identity)])
 
 
 # These two are not subclasses, because Python would then swap the sides of `mu == Dirac(...)`,

@@ -8,6 +8,7 @@ import sympy as sp
 
 from ..algebra.basis import even_above
 from ..algebra.exact import Poly, degree_of, ring, to_sympy, whole_number
+from ..algebra.sets import geometry_of
 from ..solver.cost import Shape
 from ..support.errors import InputError
 from .symbolic import set_of
@@ -47,7 +48,7 @@ class QuadraticModule:
 
     @property
     def _generators(self) -> list[Poly]:
-        given = [g for g in self.region._inequalities if not g.is_zero()]
+        given = [g for g in geometry_of(self.region).inequalities if not g.is_zero()]
         pairs = [g * h for g, h in combinations(given, 2)] if self.products else []
         one = ring(self.region.dimension).constant(1)
         return [one, *given, *(g for g in pairs if degree_of(g) <= self.degree)]
@@ -61,4 +62,4 @@ class QuadraticModule:
 
 def least_degree(region: Any) -> int:
     """The lowest degree of a module in which every condition of `region` takes part."""
-    return even_above(degree_of(*(condition.poly for condition in region._conditions)))
+    return even_above(degree_of(*(condition.poly for condition in geometry_of(region).conditions)))

@@ -17,7 +17,7 @@ from ..algebra.basis import Basis, Domain, exponents
 from ..algebra.exact import Poly, Rational
 from ..algebra.floats import FloatMap, as_points
 from ..algebra.frame import Frame
-from ..algebra.sets import SemialgebraicSet, _Shape
+from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet, geometry_of
 from ..certificates import precise
 from ..support.arrays import Array
 from ..support.errors import InputError
@@ -25,7 +25,7 @@ from . import symbolic
 from .affine import Affine, Operand, Variable, scalar_of, value_of
 from .memory import require_nodes
 
-Unknowns = Callable[[sp.Symbol], Variable]
+VariableLookup = Callable[[sp.Symbol], Variable]
 """Gives the picos variable that a sympy symbol stands for."""
 
 _ONE = Affine(np.ones(1))
@@ -33,7 +33,7 @@ _CHUNK_ENTRIES = 2**21
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class Summand:
     """factor * (coefficients . basis(arguments)). The sympy parts are exact and unexpanded."""
 
     factor: sp.Expr
@@ -52,7 +52,7 @@ class Term:
 class _Bound:
     """A term in given variables. `factors` has the part that each scalar unknown multiplies."""
 
-    term: Term
+    term: Summand
     factors: dict[Variable | None, Poly]
     arguments: list[Poly]
 
@@ -154,9 +154,9 @@ class Polynomial(Operand):
     def __init__(
         self,
         name: str,
-        terms: Iterable[Term],
+        terms: Iterable[Summand],
         origin: Mapping[sp.Symbol, Rational],
-        unknowns: Unknowns | None = None,
+        unknowns: VariableLookup | None = None,
     ) -> None:
         super().__init__("Polynomial", name)
         self._terms = tuple(terms)
@@ -171,12 +171,12 @@ class Polynomial(Operand):
         region: SemialgebraicSet,
         degree: int,
         coefficients: Affine,
-        unknowns: Unknowns | None = None,
+        unknowns: VariableLookup | None = None,
     ) -> "Polynomial":
         """The polynomial with these coefficients in the basis of `region`."""
-        frame = region._frame
+        frame = geometry_of(region).frame
         arguments = tuple(exact.to_sympy(z, region.variables) for z in frame.inward)
-        term = Term(sp.S.One, coefficients, region._basis(degree), arguments)
+        term = Summand(sp.S.One, coefficients, geometry_of(region).basis(degree), arguments)
         far = np.abs(frame.to_local(np.zeros((1, frame.dimension)))).max() > 3
         origin = [exact.rational(float(c)) if far else fmpq(0) for c in frame.center]
         return cls(name, [term], dict(zip(region.variables, origin, strict=True)), unknowns)
@@ -205,8 +205,8 @@ class Polynomial(Operand):
         shape = integrable(region)
         function = self._function(shape.variables)
         require_nodes(shape.dimension, function.degree)
-        points, weights = shape._quadrature(function.degree)
-        total = weights[None] @ function.at(shape._frame, points)
+        points, weights = geometry_of(shape).quadrature(function.degree)
+        total = weights[None] @ function.at(geometry_of(shape).frame, points)
         return total.exported(f"∫{self._grouped}", ())
 
     def __call__(self, points: Any) -> Any:
@@ -317,7 +317,7 @@ class Polynomial(Operand):
             e for term in self._terms for e in (term.factor, *term.arguments)
         )
 
-    def _joined(self, other: "Polynomial", name: str, terms: Iterable[Term]) -> "Polynomial":
+    def _joined(self, other: "Polynomial", name: str, terms: Iterable[Summand]) -> "Polynomial":
         origin = self._origin | {x: c for x, c in other._origin.items() if x not in self._origin}
         return Polynomial(name, terms, origin, self._unknowns or other._unknowns)
 
@@ -335,14 +335,14 @@ class Polynomial(Operand):
         origin |= {x: fmpq(0) for x in used if x not in origin}
         return Polynomial(f"{self._grouped}∘f", terms, origin, self._unknowns)
 
-    def _variable(self, symbol: sp.Symbol, unknowns: Unknowns | None = None) -> Variable:
+    def _variable(self, symbol: sp.Symbol, unknowns: VariableLookup | None = None) -> Variable:
         unknowns = unknowns or self._unknowns
         if unknowns is None:
             raise InputError(f"{symbol} in {self} is not a variable, nor an unknown of a problem")
         return unknowns(symbol)
 
     def _function(
-        self, variables: Sequence[sp.Symbol], unknowns: Unknowns | None = None
+        self, variables: Sequence[sp.Symbol], unknowns: VariableLookup | None = None
     ) -> Function:
         """This as a function of `variables`. Each other symbol is a scalar unknown."""
         names = ", ".join(map(str, variables))
@@ -373,14 +373,19 @@ def as_polynomial(value: Any) -> Polynomial:
     if isinstance(value, Polynomial):
         return value
     if isinstance(value, Expression):
-        return Polynomial(value.string, [Term(sp.S.One, scalar_of(value, "a polynomial"))], {})
+        return Polynomial(value.string, [Summand(sp.S.One, scalar_of(value, "a polynomial"))], {})
     expression = symbolic.exact_expression(value, "a polynomial")
     size = len(sp.Add.make_args(expression))
     name = str(value if isinstance(value, sp.Expr | float) else expression) if size <= 30 else ""
-    return Polynomial(name or f"[{size} terms]", [Term(expression)], {})
+    return Polynomial(name or f"[{size} terms]", [Summand(expression)], {})
 
 
-def integrable(region: Any) -> _Shape:
-    if not isinstance(region, _Shape):
+def integrable(region: Any) -> Box | Ellipsoid:
+    if not isinstance(region, Box | Ellipsoid):
         raise InputError(f"Lebesgue integrals need a Box, a Ball or an Ellipsoid, not {region!r}")
     return region
+
+
+def constant(name: str, region: SemialgebraicSet, value: float) -> Polynomial:
+    """A number, as a polynomial in the variables of `region`."""
+    return Polynomial._on(name, region, 0, Affine(np.full(1, float(value))))

@@ -8,6 +8,7 @@ import picos
 
 from ..algebra.assumptions import assumed
 from ..algebra.exact import whole_number
+from ..algebra.sets import geometry_of
 from ..support.errors import InputError
 from .affine import Affine
 from .base import StructuredProblem
@@ -41,9 +42,12 @@ class MomentSOSProblem(StructuredProblem):
             degree: Its largest degree.
         """
         home, degree = set_of(region), whole_number(degree, f"the degree of {name}")
-        if degree > _MAX_COEFFICIENTS or home._basis(degree).__len__() > _MAX_COEFFICIENTS:
+        if (
+            degree > _MAX_COEFFICIENTS
+            or geometry_of(home).basis(degree).__len__() > _MAX_COEFFICIENTS
+        ):
             raise InputError(f"{name} would have over {_MAX_COEFFICIENTS:,} coefficients")
-        variable = picos.RealVariable(self._free(name), len(home._basis(degree)))
+        variable = picos.RealVariable(self._free(name), len(geometry_of(home).basis(degree)))
         return Polynomial._on(name, home, degree, Affine.of(variable), self.sym_to_var)
 
     def add_membership(self, polynomial: Any, module: QuadraticModule) -> Membership:

@@ -11,13 +11,13 @@ from ..algebra.basis import exponents
 from ..algebra.exact import Poly, compose, degree_of, rational, ring, to_sympy
 from ..algebra.frame import Frame
 from ..algebra.nodes import Nodes
-from ..algebra.sets import SemialgebraicSet
+from ..algebra.sets import SemialgebraicSet, geometry_of
 from ..certificates import precise
 from ..solver import program
 from ..support.arrays import Array
 from .conic import Cone
 from .focus import reframed
-from .polynomial import Polynomial, Term
+from .polynomial import Polynomial, Summand
 from .sampling import Multiplier, SampledModule
 
 MOST_NODES = 500
@@ -29,7 +29,7 @@ class Refit:
 
     def __init__(self, first: SampledModule, nodes: Nodes, reach: Array) -> None:
         self.module, self.region, self.nodes, self.reach = first.module, first.region, nodes, reach
-        self._equalities = [h for h in self.region._equalities if not h.is_zero()]
+        self._equalities = [h for h in geometry_of(self.region).equalities if not h.is_zero()]
         self._roots = [self._root_basis(g, first.kept) for g in self.module._generators]
         multipliers = [multiplier for multiplier, _ in self._roots]
         self.cone = Cone(multipliers if first.cone.multipliers else [], self._reduction(first.kept))
@@ -37,9 +37,9 @@ class Refit:
     @property
     def home(self) -> SemialgebraicSet:
         """The set, in a frame that holds the nodes."""
-        if self.region._shape:
+        if geometry_of(self.region).shape:
             return self.region
-        frame = self.region._frame
+        frame = geometry_of(self.region).frame
         middle = frame.to_world(self.reach.mean(axis=0, keepdims=True))[0]
         matrix = frame.float_matrix * np.ptp(self.reach, axis=0) / 2
         return reframed(self.region, Frame.from_floats(middle, matrix))
@@ -49,7 +49,7 @@ class Refit:
 
     def _multiples(self, degree: int) -> list[tuple[int, Poly, Poly]]:
         """Independent multiples of the equalities: which one, the factor and the product."""
-        local = map(self.region._frame.localize, self._equalities)
+        local = map(geometry_of(self.region).frame.localize, self._equalities)
         every = [
             (number, factor, factor * h)
             for number, h in enumerate(local)
@@ -60,13 +60,13 @@ class Refit:
 
     def _root_basis(
         self, generator: Poly, kept: Sequence[precise.Powers] | None
-    ) -> tuple[program.Multiplier, Callable[[Array], Poly]]:
+    ) -> tuple[program.GramTerm, Callable[[Array], Poly]]:
         """The multiplier of `generator`, and the polynomial with given coordinates in its basis."""
         degree, points = (self.module.degree - degree_of(generator)) // 2, self.nodes.points
         ideal = [product for _, _, product in self._multiples(degree)]
         own = self._monomials(degree) if kept is None else precise.monomials(kept, points.shape[1])
         polys = [(ideal + own)[k] for k in precise.independent(ideal + own)]
-        values = precise.values([self.region._frame.localize(generator)], points)[:, 0]
+        values = precise.values([geometry_of(self.region).frame.localize(generator)], points)[:, 0]
         # Where the generator vanishes, its multiples do. Any weight serves there but zero.
         scales = self.nodes.weights * np.abs(values)
         scales = np.where(scales > 0, scales, 1e-9 * scales[scales > 0].min(initial=1))
@@ -76,7 +76,7 @@ class Refit:
             shares = basis.shares(np.concatenate([np.zeros(len(ideal)), coordinates]))
             return sum(p * share for p, share in zip(polys, shares, strict=True))
 
-        return program.Multiplier(np.sign(values), basis.columns[:, len(ideal) :]), root
+        return program.GramTerm(np.sign(values), basis.columns[:, len(ideal) :]), root
 
     def _spanned(self, polys: Sequence[Poly]) -> precise.Orthonormal:
         return precise.Orthonormal(polys, self.nodes.points, self.nodes.weights)
@@ -112,7 +112,7 @@ class Refit:
         return tuple(terms)
 
     def _public(self, name: str, local: Poly) -> Polynomial:
-        frame, variables = self.region._frame, self.region.variables
+        frame, variables = geometry_of(self.region).frame, self.region.variables
         origin = map(rational, frame.to_world(self.nodes.points)[self.nodes.weights.argmax()])
-        term = Term(to_sympy(compose(local, frame.inward), variables))
+        term = Summand(to_sympy(compose(local, frame.inward), variables))
         return Polynomial(name, [term], dict(zip(variables, origin, strict=True)))

@@ -10,6 +10,7 @@ from scipy import linalg
 from ..algebra.basis import exponents
 from ..algebra.conditions import Condition
 from ..algebra.exact import Poly, degree_of, to_sympy
+from ..algebra.sets import geometry_of
 from ..certificates.nodes import Sizes, nodes_on
 from ..certificates.precise import Powers
 from ..solver import program
@@ -54,8 +55,8 @@ class SampledModule:
         self.module, self.region, self.home = module, module.region, module.region
         self.reach = np.outer([-1, 1], np.ones(self.region.dimension))
         self.kept: list[Powers] | None = None
-        self.nodes = nodes_on(self.region, module.degree, sizes)
-        self._equalities = [h for h in self.region._equalities if not h.is_zero()]
+        self.nodes = nodes_on(geometry_of(self.region), module.degree, sizes)
+        self._equalities = [h for h in geometry_of(self.region).equalities if not h.is_zero()]
         self.outside = np.zeros((0, len(self.nodes.points)))
         reduction = self._modulo_equalities()
         multipliers = [self._multiplier(g) for g in module._generators]
@@ -73,16 +74,18 @@ class SampledModule:
     @property
     def conditions(self) -> list[Condition]:
         """The set's conditions, in local coordinates."""
-        frame = self.region._frame
-        return [replace(c, poly=frame.localize(c.poly)) for c in self.region._conditions]
+        frame = geometry_of(self.region).frame
+        return [
+            replace(c, poly=frame.localize(c.poly)) for c in geometry_of(self.region).conditions
+        ]
 
     @property
     def is_open(self) -> bool:
         """Whether the set appears to be unbounded."""
-        return not (self.region._conditions and self.region._bounded)
+        return not (geometry_of(self.region).conditions and geometry_of(self.region).bounded)
 
     def _values(self, poly: Poly) -> Array:
-        return local_map([poly], self.region._frame)(self.nodes.points)[:, 0]
+        return local_map([poly], geometry_of(self.region).frame)(self.nodes.points)[:, 0]
 
     def _unit(self, poly: Poly) -> Array:
         values = self._values(poly)
@@ -92,7 +95,7 @@ class SampledModule:
         """For each equality, its products with a basis, up to `degree`, at the nodes."""
         points = self.nodes.points
         return [
-            self._unit(h)[:, None] * self.region._basis(degree - degree_of(h))(points)
+            self._unit(h)[:, None] * geometry_of(self.region).basis(degree - degree_of(h))(points)
             for h in self._equalities
             if degree_of(h) <= degree
         ]
@@ -103,23 +106,23 @@ class SampledModule:
         multiples = self.nodes.weights[:, None] * np.hstack(self._multiples(self.module.degree))
         return _complement(multiples).T
 
-    def _multiplier(self, generator: Poly) -> program.Multiplier:
+    def _multiplier(self, generator: Poly) -> program.GramTerm:
         degree = (self.module.degree - degree_of(generator)) // 2
-        basis = self.nodes.half[:, : len(self.region._basis(degree))]
+        basis = self.nodes.half[:, : len(geometry_of(self.region).basis(degree))]
         # Squares of multiples of an equality add nothing, and would leave the dual no interior.
         if multiples := self._multiples(degree):
             scaled = np.sqrt(self.nodes.weights)[:, None] * np.hstack(multiples)
             basis = basis @ _complement(linalg.lstsq(basis, scaled)[0])
-        return program.Multiplier(self._unit(generator), basis)
+        return program.GramTerm(self._unit(generator), basis)
 
-    def _cut_to(self, kept: list[Powers]) -> tuple[list[program.Multiplier], Array, Array]:
+    def _cut_to(self, kept: list[Powers]) -> tuple[list[program.GramTerm], Array, Array]:
         points, weights = self.nodes.points, self.nodes.weights[:, None]
         if not kept:
             return [], np.zeros((0, len(points))), np.eye(len(points))
         basis = linalg.qr(np.sqrt(weights) * monomial_values(points, kept), mode="economic")[0]
         sums = sorted({_sum(a, b) for a in kept for b in kept})
         rows = linalg.qr(weights * monomial_values(points, sums))[0].T
-        multiplier = program.Multiplier(np.ones(len(points)), basis)
+        multiplier = program.GramTerm(np.ones(len(points)), basis)
         return [multiplier], rows[: len(sums)], rows[len(sums) :]
 
     def certificate(self, values: Array, factors: Sequence[Array]) -> tuple[Multiplier, ...]:
@@ -138,9 +141,9 @@ class SampledModule:
             multiples = self._multiples(self.module.degree)
             rest = values - self.cone.squares(factors)
             fit = linalg.lstsq(weights[:, None] * np.hstack(multiples), rest, _RANK_TOLERANCE)[0]
-            pieces = np.split(fit, np.cumsum([block.shape[1] for block in multiples])[:-1])
-            for number, (h, piece) in enumerate(zip(self._equalities, pieces, strict=True)):
-                coefficients = Affine(piece / np.abs(self._values(h)).max())
+            clauses = np.split(fit, np.cumsum([block.shape[1] for block in multiples])[:-1])
+            for number, (h, clause) in enumerate(zip(self._equalities, clauses, strict=True)):
+                coefficients = Affine(clause / np.abs(self._values(h)).max())
                 degree = self.module.degree - degree_of(h)
                 free = Polynomial._on(f"q{number}", self.region, degree, coefficients)
                 terms.append(Multiplier(to_sympy(h, variables), free, None))
@@ -149,7 +152,7 @@ class SampledModule:
     def _interpolants(self, name: str, values: Array, degree: int) -> tuple[Polynomial, ...]:
         if not values.size:
             return ()
-        basis = self.region._basis(degree)(self.nodes.points)
+        basis = geometry_of(self.region).basis(degree)(self.nodes.points)
         columns = linalg.lstsq(basis, values.reshape(len(values), -1))[0].T
         return tuple(Polynomial._on(name, self.region, degree, Affine(c)) for c in columns)
 

@@ -8,16 +8,16 @@ import numpy as np
 import picos
 from picos.modeling import solution as states
 
-from ..solver.program import Status
+from ..solver.program import Termination
 from .conic import Outcome
 from .constraints import Structured
 
 _STATES = {
-    Status.OPTIMAL: (states.SS_OPTIMAL, states.SS_OPTIMAL, states.PS_FEASIBLE),
-    Status.FEASIBLE: (states.SS_FEASIBLE, states.SS_UNKNOWN, states.PS_UNKNOWN),
-    Status.INFEASIBLE: (states.SS_INFEASIBLE, states.SS_UNKNOWN, states.PS_INFEASIBLE),
-    Status.UNBOUNDED: (states.SS_UNKNOWN, states.SS_INFEASIBLE, states.PS_UNBOUNDED),
-    Status.FAILED: (states.SS_FAILURE, states.SS_FAILURE, states.PS_UNKNOWN),
+    Termination.OPTIMAL: (states.SS_OPTIMAL, states.SS_OPTIMAL, states.PS_FEASIBLE),
+    Termination.FEASIBLE: (states.SS_FEASIBLE, states.SS_UNKNOWN, states.PS_UNKNOWN),
+    Termination.INFEASIBLE: (states.SS_INFEASIBLE, states.SS_UNKNOWN, states.PS_INFEASIBLE),
+    Termination.UNBOUNDED: (states.SS_UNKNOWN, states.SS_INFEASIBLE, states.PS_UNBOUNDED),
+    Termination.FAILED: (states.SS_FAILURE, states.SS_FAILURE, states.PS_UNKNOWN),
 }
 _PREMATURE = (states.SS_PREMATURE, states.SS_PREMATURE, states.PS_UNKNOWN)
 
@@ -32,7 +32,7 @@ class Solution(picos.Solution):
         self,
         problem: picos.Problem,
         outcome: Outcome,
-        pieces: Mapping[Any, Any],
+        clauses: Mapping[Any, Any],
         options: picos.Options,
         seconds: float,
         cut_short: bool,
@@ -43,7 +43,7 @@ class Solution(picos.Solution):
         value = None
         if _has_point(outcome, options):
             primals |= {variable: cvxopt.matrix(x) for variable, x in outcome.values.items()}
-            duals |= {c: dual for c, dual in _duals(outcome, pieces).items() if c in duals}
+            duals |= {c: dual for c, dual in _duals(outcome, clauses).items() if c in duals}
             value = _value(problem.no, primals)
         self._certificates = {c.id: duals[c] for c in duals if isinstance(c, Structured)}
         info = dict(outcome.info)
@@ -54,7 +54,7 @@ class Solution(picos.Solution):
             vectorizedPrimals=True, reportedValue=value,
         )  # fmt: skip
 
-        premature = cut_short and status is Status.FAILED
+        premature = cut_short and status is Termination.FAILED
         claims = _PREMATURE if premature else _STATES[status]
         self.primalStatus, self.dualStatus, self.problemStatus = claims
         self.claimedStatus = status.value
@@ -92,17 +92,17 @@ def shows_ray(solution: picos.Solution) -> bool:
 
 def _has_point(outcome: Outcome, options: picos.Options) -> bool:
     numbers = [*outcome.values.values(), *(answer.dual for answer in outcome.answers)]
-    return outcome.status in (Status.OPTIMAL, Status.FEASIBLE) or (
-        outcome.status is Status.FAILED
+    return outcome.status in (Termination.OPTIMAL, Termination.FEASIBLE) or (
+        outcome.status is Termination.FAILED
         and not options.primals
         and outcome.progress is not None
         and all(np.isfinite(array).all() for array in numbers)
     )
 
 
-def _duals(outcome: Outcome, pieces: Mapping[Any, Any]) -> dict[Any, Any]:
+def _duals(outcome: Outcome, clauses: Mapping[Any, Any]) -> dict[Any, Any]:
     duals, answers = dict(outcome.duals), iter(outcome.answers)
-    for constraint, own in pieces.items() if outcome.answers else ():
+    for constraint, own in clauses.items() if outcome.answers else ():
         shares = tuple(next(answers) for _ in own)
         stock = not isinstance(constraint, Structured)
         duals[constraint] = cvxopt.matrix(shares[0].dual, constraint.size) if stock else shares

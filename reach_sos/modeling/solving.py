@@ -11,7 +11,7 @@ import numpy as np
 import picos
 from picos.modeling.solution import SS_OPTIMAL
 
-from ..solver.program import Progress, Settings, Status
+from ..solver.program import Progress, Settings, Termination
 from ..support.errors import InputError
 from .bridges import routes
 from .conic import Moments, Outcome
@@ -49,18 +49,18 @@ def solve(problem: picos.Problem, options: Any, native: bool, watch: Watch | Non
     )
     passed_on = for_picos(options).updated(pool_size=None)
     posed = counterpart(problem)
-    outcome, pieces = routes.solve(posed, passed_on, native, settings)
+    outcome, clauses = routes.solve(posed, passed_on, native, settings)
 
     limit = ""
     if outcome.solver == NATIVE and settings.is_overdue():
         limit = f"timelimit={options.timelimit:g}"
     elif outcome.solver == NATIVE and monitor.is_spent:
         limit = f"max_iterations={monitor.limit}"
-    solution = Solution(posed, outcome, pieces, options, time.monotonic() - start, bool(limit))
+    solution = Solution(posed, outcome, clauses, options, time.monotonic() - start, bool(limit))
     solution.attach_to(problem)
     if options.apply_solution:
         solution.apply(snapshotStatus=True)
-    if outcome.status is Status.OPTIMAL:
+    if outcome.status is Termination.OPTIMAL:
         _require_optimal(solution, options)
     else:
         _complain(outcome, options, limit)
@@ -110,7 +110,7 @@ class _Monitor:
 
 def _has_measures(problem: picos.Problem) -> bool:
     structured = (c for c in problem.constraints.values() if isinstance(c, Structured))
-    return any(isinstance(piece, Moments) for c in structured for piece in c._pieces)
+    return any(isinstance(clause, Moments) for c in structured for clause in c._pieces)
 
 
 def _quality(progress: Progress) -> str:
@@ -147,13 +147,13 @@ def _complain(outcome: Outcome, options: Any, limit: str) -> None:
         return
     quality = _quality(outcome.progress) if outcome.progress else ""
     verdict = {
-        Status.FEASIBLE: "found a feasible point but did not reach the optimum",
-        Status.FAILED: "failed: it found no feasible point, and no evidence that there is none",
+        Termination.FEASIBLE: "found a feasible point but did not reach the optimum",
+        Termination.FAILED: "failed: it found no feasible point, and no evidence that there is none",
     }.get(status, f"found the problem {status.value}")
     solver = f"{outcome.solver}, stopped by {limit}," if limit else outcome.solver
     message = f"solver {solver} {verdict}{f' ({quality})' if quality else ''}"
     message += f": {outcome.doubt}" if outcome.doubt else ""
-    if status is not Status.FEASIBLE or options.duals:
+    if status is not Termination.FEASIBLE or options.duals:
         code = _FAILURE_CODES["primals" if options.primals else "duals"]
         raise picos.SolutionFailure(code, message)
     if options.verbosity >= 0:

@@ -1,4 +1,4 @@
-"""The exact polynomials behind a piece, from which it can be tested and sampled anywhere."""
+"""The exact polynomials behind a clause, from which it can be tested and sampled anywhere."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ..algebra.exact import Poly, compose, degree_of
 from ..algebra.frame import Frame
+from ..algebra.sets import geometry_of
 from ..certificates import precise
 from ..support.arrays import Array
 from .affine import Affine, Variable, value_of
@@ -25,14 +26,14 @@ _SPARE_ENTRIES = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Formula:
+class Statement:
     """A membership's polynomial. `names` follows its unknowns into the copies of a problem."""
 
     first: SampledModule
     function: Function
     names: Mapping[Variable, Variable]
 
-    def renamed(self, variables: Mapping[Variable, Variable]) -> "Formula":
+    def renamed(self, variables: Mapping[Variable, Variable]) -> "Statement":
         return replace(self, names={old: variables[new] for old, new in self.names.items()})
 
     @property
@@ -41,13 +42,13 @@ class Formula:
 
     def rows(self, points: Array) -> Affine:
         """The values at local points."""
-        values = self.function.at(self.first.region._frame, points, exactly=True)
+        values = self.function.at(geometry_of(self.first.region).frame, points, exactly=True)
         return values.renamed(self.names)
 
     def polynomial(self, values: Mapping[Variable, Array]) -> Poly:
         """The polynomial, in local coordinates. Unknowns that `values` leave out are zero."""
         own = {old: values[new] for old, new in self.names.items() if new in values}
-        return self.first.region._frame.localize(self.function.fixed(own))
+        return geometry_of(self.first.region).frame.localize(self.function.fixed(own))
 
 
 class Ledger:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..algebra.floats import as_points
+from ..algebra.sets import geometry_of
 from ..support.arrays import Array, Mask
 from ..support.messages import printable
 from ..systems.system import System
@@ -59,7 +60,7 @@ def plot_set(
     """
     shown = choose_axes(system, variables, at, 3 if ax is None or ax.name == "3d" else 2)
     if window is None and system.state:
-        window = system.state._hull
+        window = geometry_of(system.state).hull
     view = None if window is None else make_view(system, shown, at, window)
     orbits = iterates(system, steps, while_inside, view.window if view else None, deadline)
     view = view or make_view(system, shown, at, hull(orbits))

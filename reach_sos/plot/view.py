@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..algebra.exact import as_list, rationals
-from ..algebra.sets import Box, Ellipsoid
+from ..algebra.sets import Box, Ellipsoid, geometry_of
 from ..support.arrays import Array
 from ..support.errors import InputError
 from ..support.messages import quoted, suggestion
@@ -64,7 +64,7 @@ class View:
         return [np.array([a, b]) for a, b in combinations(corners, 2) if (a != b).sum() == 1]
 
     def _circles(self, ellipsoid: Ellipsoid) -> list[Array]:
-        root = ellipsoid._frame.float_matrix
+        root = geometry_of(ellipsoid).frame.float_matrix
         center, axes = ellipsoid.center[self.shown], root[self.shown]
         if self.at is not None:
             inverse = np.linalg.pinv(root[self.hidden])

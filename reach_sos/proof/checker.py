@@ -8,7 +8,7 @@ from itertools import islice
 
 from ..support.errors import InvalidProof, PastTheLimit
 from ..systems.file.writer import same_system
-from ..systems.system import System
+from ..systems.system import System, with_state
 from .allowance import Allowance, limited
 from .archive import decode
 from .counterexample import confirm
@@ -51,12 +51,12 @@ def check(
 
 def _about(system: System, proof: Proof) -> Proof:
     """`proof` if it is about `system`. If only a rotation's rounding differs, a copy that is."""
-    stated = proof.system if system.state else proof.system._with_state(None)
+    stated = proof.system if system.state else with_state(proof.system, None)
     if same_system(stated, system):
         return proof
     if not same_system(stated, system, but_for_rounding=True):
         raise InvalidProof("the proof is about another system than the one given")
-    return replace(proof, system=system._with_state(system.state or proof.system.state))
+    return replace(proof, system=with_state(system, system.state or proof.system.state))
 
 
 def _establish(proof: Proof, executor: Executor | None, allowance: Allowance) -> None:

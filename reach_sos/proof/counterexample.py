@@ -6,9 +6,10 @@ from flint import fmpq
 
 from ..algebra.conditions import Condition, Relation
 from ..algebra.exact import Rational
-from ..algebra.sets import Interval
+from ..algebra.geometry import Interval
+from ..algebra.sets import SemialgebraicSet, geometry_of
 from ..support.errors import InvalidProof
-from ..systems.system import System
+from ..systems.system import System, dynamics_of
 from .model import Counterexample
 from .ranges import restricted, value_range
 
@@ -22,14 +23,14 @@ def confirm(system: System, orbit: Counterexample) -> None:
     if (
         len(orbit.start) != system.dimension
         or [len(w) for w in orbit.disturbances] != [extra] * orbit.step
-        or not all(0 <= mode < len(system._transitions) for mode in orbit.modes)
+        or not all(mode in dynamics_of(system).modes for mode in orbit.modes)
         or not 0 <= orbit.unsafe < len(system.unsafe)
     ):
         raise InvalidProof("the counterexample does not fit the system")
-    if not any(_hold(part._inner._conditions, _point(orbit.start)) for part in system.initial):
+    if not any(_hold(_meant(part), _point(orbit.start)) for part in system.initial):
         raise InvalidProof("the counterexample does not start in the initial set")
     for step, w in enumerate(orbit.disturbances):
-        if system.disturbance and not _hold(system.disturbance._inner._conditions, _point(w)):
+        if system.disturbance and not _hold(_meant(system.disturbance), _point(w)):
             raise InvalidProof(f"the counterexample's disturbance at step {step} is not allowed")
     for bits in _PRECISIONS:
         if not (doubt := _follow(system, orbit, bits)):
@@ -38,18 +39,24 @@ def confirm(system: System, orbit: Counterexample) -> None:
 
 
 def _follow(system: System, orbit: Counterexample, bits: int) -> str | None:
-    """Carry a box round the orbit: a single point until its digits pass `bits`."""
-    box = _point(orbit.start)
+    """Carry a box around the orbit: a single point until its digits pass `bits`."""
+    box, dynamics = _point(orbit.start), dynamics_of(system)
     for step, (mode, w) in enumerate(zip(orbit.modes, orbit.disturbances, strict=True)):
-        transition, arguments = system._transitions[mode], [*box, *_point(w)]
-        if not _hold(transition.guard, arguments):
+        arguments = [*box, *_point(w)]
+        if not _hold(dynamics.guard(mode), arguments):
             return f"the guard at step {step} may fail"
-        box = [_widened(value_range(restricted(f, arguments)), bits) for f in transition.dynamics]
+        ranges = (value_range(restricted(f, arguments)) for f in dynamics.expanded(mode))
+        box = [_widened(side, bits) for side in ranges]
         if any(max(-lo, hi) > _LARGEST for lo, hi in box):
             return f"the orbit overflows at step {step}"
-    if not _hold(system.unsafe[orbit.unsafe]._inner._conditions, box):
+    if not _hold(_meant(system.unsafe[orbit.unsafe]), box):
         return "its last point may be outside the unsafe set"
     return None
+
+
+def _meant(region: SemialgebraicSet) -> Sequence[Condition]:
+    """Conditions that put a point in the set meant, even if a rounded rotation enlarged it."""
+    return geometry_of(region).inner.conditions
 
 
 def _point(values: Sequence[Rational]) -> list[Interval]:

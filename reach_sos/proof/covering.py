@@ -6,7 +6,7 @@ from itertools import islice
 from typing import TypeAlias
 
 from ..algebra.exact import Rational
-from ..algebra.sets import Interval
+from ..algebra.geometry import Interval
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
 from .pieces import OrientedBox

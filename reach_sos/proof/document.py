@@ -9,7 +9,7 @@ import numpy as np
 from flint import fmpq
 
 from ..algebra.exact import Rational
-from ..algebra.sets import Interval
+from ..algebra.geometry import Interval
 from ..support.arrays import Array
 from ..support.errors import InvalidProof
 from ..systems.system import System

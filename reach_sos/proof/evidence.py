@@ -7,7 +7,7 @@ from flint import fmpq
 
 from ..algebra.conditions import Condition, Relation
 from ..algebra.exact import Poly, combination, degree_of, dyadic, product, ring
-from ..algebra.sets import Interval
+from ..algebra.geometry import Interval
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
 from .model import Certificate, Evidence, Split, Term

@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import Any, NamedTuple, TypeAlias
 
 from ..algebra.exact import Rational
-from ..algebra.sets import Interval
+from ..algebra.geometry import Interval
 from ..support.arrays import Array
 from ..systems.file.writer import format_number
 from ..systems.system import System

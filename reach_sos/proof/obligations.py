@@ -12,10 +12,11 @@ from functools import cache, partial
 from ..algebra import sizes
 from ..algebra.conditions import Condition, Relation
 from ..algebra.exact import Poly, Rational, combination, compose, degree_of, ring
-from ..algebra.sets import Box, Interval, SemialgebraicSet
+from ..algebra.geometry import BoxGeometry, Geometry, Interval
+from ..algebra.sets import geometry_of
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
-from ..systems.system import System
+from ..systems.system import System, dynamics_of
 from .covering import uncovered
 from .model import Claim, Proof, Source
 from .pieces import Axis, OrientedBox
@@ -52,7 +53,7 @@ def start_obligations(proof: Proof) -> Iterator[Obligation]:
 
 def sources(proof: Proof) -> Iterator[Source]:
     """Each initial part and each piece: with no mode for what it holds, and under every mode."""
-    modes = range(len(proof.system._transitions))
+    modes = dynamics_of(proof.system).modes
     for kind, parts in (("initial", proof.system.initial), ("piece", proof.pieces)):
         for number in range(len(parts)):
             yield (still := Source(kind, number))
@@ -86,7 +87,8 @@ class Image:
     def __init__(self, proof: Proof, source: Source) -> None:
         self._proof, self.source = proof, source
         system = proof.system
-        disturbance = system.disturbance if source.mode is not None else None
+        disturbed = system.disturbance if source.mode is not None else None
+        disturbance = geometry_of(disturbed) if disturbed else None
         extra = _hull(proof, "disturbance", disturbance) if disturbance else ()
         if source.kind == "piece":
             piece, n = proof.pieces[source.number], system.dimension
@@ -97,7 +99,7 @@ class Image:
             levels = enumerate(piece.polynomials)
             self.conditions = {f"level {k}": Condition(compose(v, own)) for k, v in levels}
         else:
-            part = system.initial[source.number]
+            part = geometry_of(system.initial[source.number])
             sides = (*_hull(proof, f"initial {source.number}", part), *extra)
             self.dimension = max(1, sum(lo < hi for lo, hi in sides))
             point = _spanning(sides, ring(self.dimension).gens(), self.dimension)
@@ -107,14 +109,15 @@ class Image:
             self.conditions |= _closed("disturbance", _beyond_hull(disturbance), w)
         self.x = x
         if source.mode is not None:
-            transition = system._transitions[source.mode]
-            self.conditions |= _closed("guard", transition.guard, [*x, *w])
-            self.x = [_composed(f, [*x, *w]) for f in transition.dynamics]
+            dynamics = dynamics_of(system)
+            self.conditions |= _closed("guard", dynamics.guard(source.mode), [*x, *w])
+            self.x = [_composed(f, [*x, *w]) for f in dynamics.expanded(source.mode)]
         if proof.claim is Claim.WHILE_INSIDE:
             if system.state is None:
                 raise InvalidProof("the claim while_inside needs a state set")
-            self.conditions |= _closed("state", faces(system.state), x)
-            self.conditions |= _closed("next state", faces(system.state), self.x)
+            state = faces(geometry_of(system.state))
+            self.conditions |= _closed("state", state, x)
+            self.conditions |= _closed("next state", state, self.x)
 
     def _obligation(self, name: str, more: Conditions) -> Obligation:
         return Obligation(f"{self.source}: {name}", self.dimension, {**more, **self.conditions})
@@ -165,14 +168,14 @@ class Image:
 
     def safety(self) -> Iterator[Obligation]:
         """The source meets no unsafe set, not even on its boundary."""
-        for number, region in enumerate(self._proof.system.unsafe):
+        for number, region in enumerate(map(geometry_of, self._proof.system.unsafe)):
             yield self._obligation(f"unsafe {number}", _closed("unsafe", faces(region), self.x))
 
     def in_state(self) -> Iterator[Obligation]:
         """The source fails no condition of the state set, which has no equalities."""
         state = self._proof.system.state
         assert state is not None
-        for k, face in enumerate(faces(state._inner)):
+        for k, face in enumerate(faces(geometry_of(state).inner)):
             beyond = _above(-_composed(face.poly, self.x), strictly=True)
             yield self._obligation(f"in state {k}", {"beyond": beyond})
 
@@ -190,41 +193,41 @@ class Image:
         )
 
 
-def unshaped_sets(system: System) -> Mapping[str, SemialgebraicSet]:
+def unshaped_sets(system: System) -> Mapping[str, Geometry]:
     """The sets that need a hull in the proof, since no box, ball or ellipsoid gives them one."""
-    named = {f"initial {number}": part for number, part in enumerate(system.initial)}
+    named = {
+        f"initial {number}": part for number, part in enumerate(map(geometry_of, system.initial))
+    }
     if system.disturbance:
-        named["disturbance"] = system.disturbance
-    return {name: region for name, region in named.items() if region._shape is None}
+        named["disturbance"] = geometry_of(system.disturbance)
+    return {name: region for name, region in named.items() if region.shape is None}
 
 
-def hull_obligations(
-    name: str, region: SemialgebraicSet, hull: Sequence[Interval]
-) -> Iterator[Obligation]:
+def hull_obligations(name: str, region: Geometry, hull: Sequence[Interval]) -> Iterator[Obligation]:
     """Nowhere in space does the set pass its hull."""
     cube = ring(region.dimension).gens()
-    conditions = _closed("set", region._conditions, _spanning(hull, cube, region.dimension))
+    conditions = _closed("set", region.conditions, _spanning(hull, cube, region.dimension))
     for axis, z in enumerate(cube):
         beyond = {**conditions, "beyond": Condition(z * z - 1)}
         yield Obligation(f"{name}: hull {axis}", region.dimension, beyond, everywhere=True)
 
 
-def faces(region: SemialgebraicSet) -> Sequence[Condition]:
+def faces(region: Geometry) -> Sequence[Condition]:
     """A set's conditions, with two linear ones for each side of a box."""
-    if not isinstance(region._shape, Box):
-        return region._conditions
-    sides = zip(ring(region.dimension).gens(), region._shape._hull, strict=True)
-    return [*(Condition(g) for x, (lo, hi) in sides for g in (x - lo, hi - x)), *region._where]
+    if not isinstance(region.shape, BoxGeometry):
+        return region.conditions
+    sides = zip(ring(region.dimension).gens(), region.shape.hull, strict=True)
+    return [*(Condition(g) for x, (lo, hi) in sides for g in (x - lo, hi - x)), *region.where]
 
 
-def _beyond_hull(region: SemialgebraicSet) -> Sequence[Condition]:
+def _beyond_hull(region: Geometry) -> Sequence[Condition]:
     """The conditions that the set's hull does not already impose."""
-    return region._where if isinstance(region._shape, Box) else region._conditions
+    return region.where if isinstance(region.shape, BoxGeometry) else region.conditions
 
 
-def _hull(proof: Proof, name: str, region: SemialgebraicSet) -> Sequence[Interval]:
-    if region._shape is not None:
-        return region._shape._hull
+def _hull(proof: Proof, name: str, region: Geometry) -> Sequence[Interval]:
+    if region.shape is not None:
+        return region.shape.hull
     hull = proof.hulls.get(name, ())
     if len(hull) != region.dimension or any(lo >= hi for lo, hi in hull):
         raise InvalidProof(f"the set '{name}' needs a hull with lo < hi for each variable")

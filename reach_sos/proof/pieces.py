@@ -11,7 +11,7 @@ from flint import fmpq
 from ..algebra.exact import Poly, Rational, dot
 from ..algebra.floats import ROUNDING, normalized
 from ..algebra.frame import Frame
-from ..algebra.sets import Interval
+from ..algebra.geometry import Interval
 from ..support.arrays import Array, Mask
 from ..support.errors import InvalidProof
 from .squares import basis_of, series

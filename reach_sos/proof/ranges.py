@@ -9,7 +9,7 @@ from flint import fmpq, fmpq_mat
 
 from ..algebra import sizes
 from ..algebra.exact import Poly, Rational, compose, ring
-from ..algebra.sets import Interval
+from ..algebra.geometry import Interval
 from ..support.meter import announce
 
 

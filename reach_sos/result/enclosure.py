@@ -7,7 +7,7 @@ import os
 import stat
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from ..algebra.exact import dyadic
 from ..algebra.floats import as_points
-from ..algebra.sets import Box, Ellipsoid
+from ..algebra.sets import Box, Ellipsoid, geometry_of
 from ..proof.archive import MAX_BYTES
 from ..proof.checker import check
 from ..proof.counterexample import confirm
@@ -24,7 +24,7 @@ from ..support.arrays import Array, Mask
 from ..support.errors import InputError, InvalidProof
 from ..support.files import atomic_path, user_path
 from ..systems.simulation import Orbit
-from ..systems.system import System, require_system
+from ..systems.system import System, require_system, with_state
 from . import report
 from .containment import enclosed
 from .report import Findings
@@ -119,7 +119,11 @@ class Enclosure:
     def fraction(self) -> float | None:
         """An estimate of the share of the state set that the enclosure fills."""
         state, estimate = self.system.state, self._volume
-        return plain(estimate.log_in_state - state._log_volume) if estimate and state else None
+        return (
+            plain(estimate.log_in_state - geometry_of(state).log_volume)
+            if estimate and state
+            else None
+        )
 
     @property
     def simulated_volume(self) -> float | None:
@@ -156,7 +160,7 @@ class Enclosure:
         window, bounds = None, self.bounds
         if bounds is not None:
             state = self.system.state
-            limits = np.array(state._hull, dtype=float) if state else bounds
+            limits = np.array(geometry_of(state).hull, dtype=float) if state else bounds
             window = np.array(
                 [np.minimum(bounds, limits)[:, 0], np.maximum(bounds, limits)[:, 1]]
             ).T
@@ -176,32 +180,16 @@ class Enclosure:
         """The result as plain data, for JSON."""
         chosen = self.system.state if self._findings.chose_state else None
         return {
-            **self._checked(),
+            **verdict_of(self),
             "volume": self.volume,
             "volume_error": self.volume_error,
             "simulated_volume": self.simulated_volume,
             "fraction": self.fraction,
-            "chosen_state": chosen and np.array(chosen._hull, dtype=float).tolist(),
+            "chosen_state": chosen and np.array(geometry_of(chosen).hull, dtype=float).tolist(),
             "escape": self.escape and self.escape.to_dict(),
             "reason": self.reason or None,
             "seconds": self._findings.seconds,
         }
-
-    def _checked(self) -> dict[str, Any]:
-        """The part of `to_dict` that the checker vouches for."""
-        bounds = self.bounds
-        return {
-            "claim": self.claim.value,
-            "safety": self.safety and self.safety.value,
-            "bounds": None if bounds is None else bounds.tolist(),
-            "counterexample": self.counterexample and self.counterexample.to_dict(),
-            **self._premise(),
-        }
-
-    def _premise(self) -> dict[str, Any]:
-        """The state set that the claim rests on, if it rests on one."""
-        state = self._state if self.claim is Claim.WHILE_INSIDE else None
-        return {"state": report.exact_state(state)} if state else {}
 
     @property
     def _state(self) -> Box | Ellipsoid | None:
@@ -218,11 +206,8 @@ class Enclosure:
             yield from report.estimate_rows(self._proof, self._volume, self._findings)
         yield from report.closing_rows(self._findings)
 
-    def _lines(self) -> Iterator[str]:
-        return (f"{label:<12} {text}" for label, text in self._rows())
-
     def __str__(self) -> str:
-        return "\n".join(self._lines())
+        return "\n".join(report_lines(self))
 
     def __repr__(self) -> str:
         safety = f", {self.safety}" if self.safety else ""
@@ -237,7 +222,7 @@ class Enclosure:
 def proved(data: bytes, system: System, findings: Findings) -> Enclosure:
     """The enclosure in the bytes of a proof about `system`. Else InvalidProof."""
     proof = check(data, system=system)
-    whole = system if system.state else system._with_state(proof.system.state)
+    whole = system if system.state else with_state(system, proof.system.state)
     return Enclosure(whole, proof, data, findings)
 
 
@@ -246,6 +231,44 @@ def unproved(system: System, findings: Findings) -> Enclosure:
     if findings.counterexample:
         confirm(system, findings.counterexample)
     return Enclosure(system, None, b"", findings)
+
+
+def with_findings(enclosure: Enclosure, findings: Findings) -> Enclosure:
+    """The same verdict with other estimates. The counterexample stays the confirmed one."""
+    kept = replace(findings, counterexample=enclosure._findings.counterexample)
+    return replace(enclosure, _findings=kept)
+
+
+def proof_of(enclosure: Enclosure) -> Proof | None:
+    return enclosure._proof
+
+
+def proof_bytes(enclosure: Enclosure) -> bytes | None:
+    """The proof file that the checker accepted."""
+    return enclosure._data or None
+
+
+def verdict_of(enclosure: Enclosure) -> dict[str, Any]:
+    """The part of `to_dict` that the checker vouches for."""
+    bounds, counterexample = enclosure.bounds, enclosure.counterexample
+    return {
+        "claim": enclosure.claim.value,
+        "safety": enclosure.safety and enclosure.safety.value,
+        "bounds": None if bounds is None else bounds.tolist(),
+        "counterexample": counterexample and counterexample.to_dict(),
+        **premise_of(enclosure),
+    }
+
+
+def premise_of(enclosure: Enclosure) -> dict[str, Any]:
+    """The state set that the claim rests on, if it rests on one."""
+    state = enclosure._state if enclosure.claim is Claim.WHILE_INSIDE else None
+    return {"state": report.exact_state(state)} if state else {}
+
+
+def report_lines(enclosure: Enclosure) -> Iterator[str]:
+    """The lines of `str`, each as soon as it is known."""
+    return (f"{label:<12} {text}" for label, text in enclosure._rows())
 
 
 def load_enclosure(

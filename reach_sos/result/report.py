@@ -6,7 +6,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 from ..algebra.exact import Rational
-from ..algebra.sets import Box, Ellipsoid
+from ..algebra.geometry import EllipsoidGeometry
+from ..algebra.sets import Box, Ellipsoid, geometry_of
 from ..proof.model import Claim, Counterexample, Proof
 from ..support.arrays import Array
 from ..systems.file.writer import format_number, format_shape
@@ -14,7 +15,7 @@ from ..systems.simulation import Orbit
 from ..systems.system import System
 from .volume import FULL, Volume, in_digits, plain
 
-Rows = list[tuple[str, str]]
+Table = list[tuple[str, str]]
 _MEANINGS = {
     Claim.ALL_TIME: "proved to hold every orbit, for all time",
     Claim.WHILE_INSIDE: "proved to hold each orbit until it first leaves the state set",
@@ -40,7 +41,7 @@ class Findings:
 
 def verdict_rows(
     system: System, claim: Claim, safety: str | None, counterexample: Counterexample | None
-) -> Rows:
+) -> Table:
     rows = [("system", system.name), ("claim", f"{claim}: {_MEANINGS[claim]}")]
     if safety:
         detail = f": {counterexample}, confirmed exactly" if counterexample else ""
@@ -48,7 +49,7 @@ def verdict_rows(
     return rows
 
 
-def state_rows(state: Box | Ellipsoid | None, claim: Claim, findings: Findings) -> Rows:
+def state_rows(state: Box | Ellipsoid | None, claim: Claim, findings: Findings) -> Table:
     """The state set, exactly, where the claim rests on it or the user has not seen it."""
     if state is None or not (findings.chose_state or claim is Claim.WHILE_INSIDE):
         return []
@@ -56,19 +57,20 @@ def state_rows(state: Box | Ellipsoid | None, claim: Claim, findings: Findings) 
         sides = zip(state.variables, exact_state(state)["box"], strict=True)
         text = ", ".join(f"{lo} <= {x} <= {hi}" for x, (lo, hi) in sides)
     else:
-        text = " ".join(format_shape(state).split())
+        text = " ".join(format_shape(geometry_of(state)).split())
     return [("state set", text + "   (chosen from simulation)" * findings.chose_state)]
 
 
 def exact_state(state: Box | Ellipsoid) -> dict[str, Any]:
     """A state set as plain data, with each number as exact text."""
-    if isinstance(state, Box):
-        return {"box": [list(map(format_number, side)) for side in state._hull]}
-    matrix = [list(map(format_number, row)) for row in state._matrix]
-    return {"ellipsoid": {"center": list(map(format_number, state._center)), "matrix": matrix}}
+    shape = geometry_of(state)
+    if not isinstance(shape, EllipsoidGeometry):
+        return {"box": [list(map(format_number, side)) for side in shape.hull]}
+    matrix = [list(map(format_number, row)) for row in shape.matrix]
+    return {"ellipsoid": {"center": list(map(format_number, shape.center)), "matrix": matrix}}
 
 
-def estimate_rows(proof: Proof, volume: Volume, findings: Findings) -> Rows:
+def estimate_rows(proof: Proof, volume: Volume, findings: Findings) -> Table:
     how = f" ({findings.strategy})" if findings.strategy else ""
     return [
         *_volume_rows(proof, volume, findings.simulated_volume),
@@ -76,12 +78,12 @@ def estimate_rows(proof: Proof, volume: Volume, findings: Findings) -> Rows:
     ]
 
 
-def closing_rows(findings: Findings) -> Rows:
+def closing_rows(findings: Findings) -> Table:
     escape = findings.escape and f"{findings.escape}, outside the state set (simulated)"
     return [(name, text) for name, text in (("escape", escape), ("note", findings.reason)) if text]
 
 
-def bound_rows(proof: Proof, seen: Array | None) -> Rows:
+def bound_rows(proof: Proof, seen: Array | None) -> Table:
     rows = []
     for k, (lo, hi) in enumerate(proof.bounds or ()):
         text = f"{_decimal(lo, ROUND_FLOOR)} <= {proof.system.variables[k]}"
@@ -92,13 +94,13 @@ def bound_rows(proof: Proof, seen: Array | None) -> Rows:
     return rows
 
 
-def _volume_rows(proof: Proof, volume: Volume, truth: float | None) -> Rows:
+def _volume_rows(proof: Proof, volume: Volume, truth: float | None) -> Table:
     if volume.error >= 1:
         return [("volume", f"up to {in_digits(volume.log, 2)} (too thin to estimate by sampling)")]
     error = volume.log + math.log(volume.error) if volume.error else -math.inf
     text = f"{in_digits(volume.log, 4)} +/- {in_digits(error, 1)} (estimate)"
     if state := proof.system.state:
-        share = volume.log_in_state - state._log_volume
+        share = volume.log_in_state - geometry_of(state).log_volume
         text += f", {in_digits(share + math.log(100), 3)}% of the state set"
         text += ": trivial" * (proof.claim is Claim.WHILE_INSIDE and plain(share) >= FULL)
     if truth is None:

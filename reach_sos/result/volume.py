@@ -16,8 +16,9 @@ from ..algebra.exact import dot, log_of
 from ..algebra.floats import normalized
 from ..algebra.frame import Frame
 from ..algebra.gaussians import Gaussian, Score, fit_gaussian
+from ..algebra.geometry import BoxGeometry, Geometry
 from ..algebra.nodes import spread_points
-from ..algebra.sets import Box, SemialgebraicSet
+from ..algebra.sets import geometry_of
 from ..proof.model import Proof
 from ..proof.pieces import OrientedBox, Piece
 from ..proof.squares import basis_of
@@ -89,7 +90,9 @@ class _TooDear(Exception):
 
 def volume_of(proof: Proof, samples: int) -> Volume:
     """From up to `samples` points. The work is bounded, and the result is always the same."""
-    parts = [_initial(part) for part in proof.system.initial if not part._equalities]
+    parts = [
+        _initial(part) for part in map(geometry_of, proof.system.initial) if not part.equalities
+    ]
     parts += map(_piece, proof.pieces)
     nothing = np.zeros((0, proof.system.dimension))
     if not parts:
@@ -113,7 +116,9 @@ def volume_of(proof: Proof, samples: int) -> Volume:
         samples, spent = samples // 8, 0.0
     if found is None:
         state, total = proof.system.state, float(logsumexp(sizes))
-        return Volume(total, 1.0, min(total, state._log_volume) if state else total, nothing)
+        return Volume(
+            total, 1.0, min(total, geometry_of(state).log_volume) if state else total, nothing
+        )
     return found
 
 
@@ -149,7 +154,9 @@ def _estimate(
     weights = softmax(-density)
     if state := proof.system.state:
         share = weights[state.contains(points)].sum()
-        log_in_state = min(log + math.log(share), state._log_volume) if share else -math.inf
+        log_in_state = (
+            min(log + math.log(share), geometry_of(state).log_volume) if share else -math.inf
+        )
     error = math.sqrt(max(0.0, (weights**2).sum() - 1 / samples))
     return Volume(log, error, log_in_state, points)
 
@@ -192,14 +199,14 @@ def _piece(piece: Piece) -> _Part:
     return _Part(Piece(piece.box), score if piece.levels else None)
 
 
-def _initial(part: SemialgebraicSet) -> _Part:
+def _initial(part: Geometry) -> _Part:
     """A set with no shape may reach a little past its frame, which is an estimate."""
-    frame, reach = part._frame, fmpq(1) if part._shape else fmpq(11, 10)
+    frame, reach = part.frame, fmpq(1) if part.shape else fmpq(11, 10)
     axes = tuple(map(tuple, frame.inverse_matrix))
     middles = (dot(axis, frame.center) for axis in axes)
     box = Piece(OrientedBox(axes, tuple((m - reach, m + reach) for m in middles)))
 
     def score(local: Array) -> Array:
-        return np.asarray(part._test.values(local * float(reach)).min(axis=1))
+        return np.asarray(part.test.values(local * float(reach)).min(axis=1))
 
-    return _Part(box, None if isinstance(part, Box) else score)
+    return _Part(box, None if isinstance(part, BoxGeometry) else score)

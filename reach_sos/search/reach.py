@@ -13,8 +13,9 @@ from itertools import chain, takewhile
 import numpy as np
 
 from ..algebra.assumptions import SIMPLIFIED, contradiction
+from ..algebra.sets import geometry_of
 from ..proof.model import Claim
-from ..result.enclosure import Enclosure, proved, unproved
+from ..result.enclosure import Enclosure, proof_of, proved, unproved, with_findings
 from ..result.report import Findings
 from ..result.volume import FULL, SAMPLES, in_digits, volume_of
 from ..support.clock import Clock, OutOfTime
@@ -22,7 +23,7 @@ from ..support.errors import InputError, InvalidProof
 from ..support.meter import announce, watched
 from ..support.threads import one_thread
 from ..systems.simulation import find_escape
-from ..systems.system import System, require_system
+from ..systems.system import System, note_strict, require_system, with_state
 from .diagnosis import diagnose
 from .evidence.front import landing_cost
 from .evidence.identities import MOST_BYTES
@@ -71,7 +72,7 @@ def reach(
         raise InputError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
     if degree is not None:
         _check_fits(system, int(degree))
-    system._note_strict()
+    note_strict(system)
     search = _Search(system, degree and int(degree), effort, time_limit, executor, progress)
     with one_thread(), watched(search.clock):
         try:
@@ -121,7 +122,7 @@ class _Search:
         if broken := contradiction(self._system.variables, survey.hull.T):
             warnings.warn(f"a simulated orbit has {broken}; {SIMPLIFIED}", stacklevel=3)
         if self._system.state is None:
-            self._system = self._system._with_state(state_for(survey))
+            self._system = with_state(self._system, state_for(survey))
             self._survey = survey = replace(survey, system=self._system)
             self.findings = replace(self.findings, chose_state=True)
         escape = find_escape(self._system, survey.steps, min(2000, 1_000_000 // survey.steps))
@@ -208,7 +209,7 @@ class _Search:
             self.clock.say(self._failures[-1])
             return
         state, volume = self._system.state, outcome.volume.log
-        fills_state = state is not None and volume >= math.log(FULL) + state._log_volume
+        fills_state = state is not None and volume >= math.log(FULL) + geometry_of(state).log_volume
         if enclosure.claim is Claim.WHILE_INSIDE and fills_state and not outcome.safe:
             self._failures.append("the only enclosure found is the state set, which is trivial")
             return
@@ -224,7 +225,7 @@ class _Search:
         else:
             with self.clock.extended(math.inf):
                 enclosure = unproved(self._system, findings)
-        proof = enclosure._proof
+        proof = proof_of(enclosure)
         if proof and not self.stopped:
             with suppress(OutOfTime, KeyboardInterrupt):
                 findings = replace(findings, volume=volume_of(proof, SAMPLES))
@@ -232,7 +233,7 @@ class _Search:
             self._survey, proof, findings, self._failures, self._suspected, self.stopped
         )
         findings = replace(findings, reason=reason, seconds=time.time() - self._start)
-        return replace(enclosure, _findings=findings)
+        return with_findings(enclosure, findings)
 
 
 def _handed_in(future: Future[list[Candidate | str]]) -> list[Candidate | str]:

@@ -14,7 +14,7 @@ from scipy import sparse
 from ..support.arrays import Array
 from . import kernels
 from .kernels import product, transposed
-from .program import Multiplier
+from .program import GramTerm
 
 
 class Cones(ABC):
@@ -86,7 +86,7 @@ class Semidefinite(Cones):
     """Gram matrices of one order."""
 
     def __init__(
-        self, owners: Sequence[int], blocks: int, terms: Sequence[Multiplier], prices: Array
+        self, owners: Sequence[int], blocks: int, terms: Sequence[GramTerm], prices: Array
     ) -> None:
         super().__init__(owners, blocks)
         generators = np.stack([term.generator for term in terms])

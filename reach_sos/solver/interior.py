@@ -10,7 +10,7 @@ from ..support.threads import one_thread
 from .batches import batched
 from .iterate import Iterate, Snapshot
 from .presolve import Presolved
-from .program import Program, Progress, Result, Settings, Status, SumOfSquares
+from .program import Program, Progress, Result, Settings, SumOfSquares, Termination
 from .stopping import Judge
 
 _THREADED_NODES = 1200
@@ -49,8 +49,8 @@ def solve(program: Program, settings: Settings = Settings()) -> Result:  # noqa:
                 break
 
         status, best = judge.verdict()
-        if presolved.has_ray and status in (Status.OPTIMAL, Status.FEASIBLE):
-            status = Status.UNBOUNDED
+        if presolved.has_ray and status in (Termination.OPTIMAL, Termination.FEASIBLE):
+            status = Termination.UNBOUNDED
         x, duals, factors = _solution(program, presolved, point, best, scale)
         return Result(status, x, duals, factors, unscaled(best.progress), iteration, point.flops)
 
@@ -113,9 +113,9 @@ def _no_factors(program: Program) -> list[list[Array]]:
 
 def _without_cones(program: Program, presolved: Presolved, settings: Settings) -> Result:
     """The result when the equalities alone decide."""
-    status = Status.UNBOUNDED if presolved.has_ray else Status.OPTIMAL
+    status = Termination.UNBOUNDED if presolved.has_ray else Termination.OPTIMAL
     if presolved.contradiction > settings.loose_residual:
-        status = Status.INFEASIBLE
+        status = Termination.INFEASIBLE
     value = presolved.constant
     progress = Progress(0, value, value, presolved.contradiction, 0.0, 0.0)
     x, duals = presolved.restore(np.zeros(len(presolved.cost)), {})

@@ -31,7 +31,7 @@ class Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class Multiplier:
+class GramTerm:
     """A sum of squares times a generator: generator[i] * basis[i] S basis[i]' at node i."""
 
     generator: Array
@@ -50,7 +50,7 @@ class SumOfSquares:
     """
 
     rows: Rows
-    multipliers: Sequence[Multiplier]
+    multipliers: Sequence[GramTerm]
     reduction: Array | None = None
     penalty: float = 0.0
 
@@ -79,7 +79,7 @@ class Program:
     blocks: Sequence[Block]
 
 
-class Status(Enum):
+class Termination(Enum):
     OPTIMAL = "optimal"
     FEASIBLE = "feasible"
     """x meets the constraints, but the gap or the dual residual did not close."""
@@ -138,7 +138,7 @@ class Settings:
 class Result:
     """The best iterate. `duals` and `factors` follow the blocks; each S is factor factor'."""
 
-    status: Status
+    status: Termination
     x: Array
     duals: Sequence[Array]
     factors: Sequence[Sequence[Array]]

@@ -3,7 +3,7 @@
 import math
 
 from .iterate import Snapshot
-from .program import Progress, Settings, Status
+from .program import Progress, Settings, Termination
 
 _RAY = 1e8
 """An objective that outgrows the data and the residuals by this factor follows a ray."""
@@ -22,7 +22,7 @@ class Judge:
         self._settings, self._data_size, self._feasibility = settings, data_size, feasibility
         self._dual_residual = settings.dual_residual or settings.gap
         self._loose_dual_residual = settings.loose_dual_residual or settings.loose_gap
-        self._ray: Status | None = None
+        self._ray: Termination | None = None
         self._best: Snapshot | None = None
         self._records = [math.inf] * 4
         self._last_gain = 0
@@ -61,9 +61,9 @@ class Judge:
         if self._rank(self._best.progress)[0] == 2 and now.dual_objective > size * (
             (not self._feasibility) + now.dual_residual + 1e-8
         ):
-            self._ray, self._best = Status.INFEASIBLE, snapshot
+            self._ray, self._best = Termination.INFEASIBLE, snapshot
         elif -now.objective > size * (1 + now.residual):
-            self._ray, self._best = Status.UNBOUNDED, snapshot
+            self._ray, self._best = Termination.UNBOUNDED, snapshot
         return self._ray is not None or self._has_stalled(now)
 
     def _has_stalled(self, now: Progress) -> bool:
@@ -84,9 +84,11 @@ class Judge:
             return now.iteration - self._best.progress.iteration >= 4
         return now.iteration - self._last_gain >= (3 if standing == 0 else _PATIENCE)
 
-    def verdict(self) -> tuple[Status, Snapshot]:
+    def verdict(self) -> tuple[Termination, Snapshot]:
         assert self._best is not None
         standing = self._rank(self._best.progress)[0]
         if standing == 1 and self._feasibility:
             standing = 0
-        return self._ray or (Status.OPTIMAL, Status.FEASIBLE, Status.FAILED)[standing], self._best
+        return self._ray or (Termination.OPTIMAL, Termination.FEASIBLE, Termination.FAILED)[
+            standing
+        ], self._best

@@ -12,10 +12,11 @@ from ..support.errors import InputError
 from ..support.messages import at, printable, quoted
 from ..support.outputs import file_name
 from ..systems.file.document import read_text
-from ..systems.file.parser import Budget, Scope
+from ..systems.file.parser import Quota, Scope
 from ..systems.file.reader import parse_system
 from ..systems.file.writer import format_number, format_system
 from ..systems.limits import check_count
+from ..systems.system import note_strict
 
 _MAX_CASES = 10_000
 _FORMAT = "0.1.0"
@@ -69,7 +70,7 @@ def make_cases(
         except InputError as error:
             cases.append(Case(values, search, error=str(error)))
         else:
-            system._note_strict()
+            note_strict(system)
             names = tuple(x.name for x in system.variables)
             cases.append(Case(values, search, format_system(system), names))
     if all(case.error for case in cases):
@@ -81,7 +82,7 @@ def _values(name: str, span: str) -> list[str]:
     with at(f"--vary {printable(name, 60)}"):
         if span.count(":") != 2:
             raise InputError(f"expected LO:HI:COUNT, such as -0.9:-0.7:21, not {quoted(span)}")
-        lo, hi, count = map(Scope([], {}, Budget()).number, span.split(":"))
+        lo, hi, count = map(Scope([], {}, Quota()).number, span.split(":"))
         if count.q != 1 or not 1 <= count <= _MAX_CASES:
             raise InputError(f"the count must be a whole number from 1 to {_MAX_CASES}")
         if (count == 1) != (lo == hi):

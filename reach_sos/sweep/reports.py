@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..algebra.sets import geometry_of
 from ..proof.document import read_counterexample
-from ..result.enclosure import Enclosure, load_enclosure, unproved
+from ..result.enclosure import Enclosure, load_enclosure, unproved, verdict_of
 from ..result.report import Findings
 from ..support.errors import InvalidProof
 from ..systems.file.reader import parse_system
@@ -36,8 +37,11 @@ def checked_report(
         chosen = _box(report.get("chosen_state"), system.dimension)
     else:
         enclosure = load_enclosure(proof, system, work_limit=work_limit)
-        chosen = enclosure.system.state and np.array(enclosure.system.state._hull, float).tolist()
-    checked = enclosure._checked()
+        chosen = (
+            enclosure.system.state
+            and np.array(geometry_of(enclosure.system.state).hull, float).tolist()
+        )
+    checked = verdict_of(enclosure)
     for key in _VERDICT:
         if report.get(key, checked[key]) != checked[key]:
             raise InvalidProof(f"the checker does not bear out the report's {key}")

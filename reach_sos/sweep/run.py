@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
+from ..result.enclosure import proof_bytes
 from ..support.errors import InputError, InvalidProof
 from ..support.threads import one_thread
 from ..systems.file.reader import parse_system
@@ -78,4 +79,4 @@ def _solve(case: Case) -> _Result:
     enclosure = reach(parse_system(case.problem), **asdict(case.search))
     if enclosure.interrupted:
         raise RuntimeError("the worker was interrupted")
-    return enclosure.to_dict(), enclosure._data or None
+    return enclosure.to_dict(), proof_bytes(enclosure)

@@ -8,13 +8,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..algebra.exact import whole_number
-from ..algebra.sets import Box, Ellipsoid
+from ..algebra.sets import Box, Ellipsoid, geometry_of
 from ..support.arrays import Array, Indices, Mask
 from ..support.errors import InputError
 from .sampling import spread
 from .system import System, require_system
 
-Step: TypeAlias = tuple[Array, Indices, Array]
+Move: TypeAlias = tuple[Array, Indices, Array]
 
 _PERSISTENCE = (0.0, 0.0, 0.5, 0.8, 0.95, 0.99, 1.0)
 """An orbit's chance of keeping its last disturbance, or its last choice of mode."""
@@ -125,14 +125,14 @@ def find_escape(
     """The simulated orbit that leaves the state set first, up to its first point outside."""
     if system.state is None:
         return None
-    rng = np.random.default_rng(seed)
+    rng, state = np.random.default_rng(seed), geometry_of(system.state)
     first = starts(system, count, rng)
-    history: list[Step] = []
+    history: list[Move] = []
     for move in islice(_run(system, first, rng), steps):
         history.append(move)
         outside = np.flatnonzero((move[1] >= 0) & ~_inside(system.state, move[0]))
         if len(outside):
-            depth = system.state._test.violation(system.state._frame.to_local(move[0][outside]))
+            depth = state.test.violation(state.frame.to_local(move[0][outside]))
             k = outside[depth.min(axis=1).argmin()]
             points, modes, disturbances = (
                 np.array([entry[k] for entry in column]) for column in zip(*history, strict=True)
@@ -144,21 +144,26 @@ def find_escape(
 def starts(system: System, count: int, rng: np.random.Generator) -> Array:
     """`count` initial points in random order, shared equally among the initial set's parts."""
     shares = np.array_split(np.arange(count), len(system.initial))
-    pairs = zip((part._inner for part in system.initial), shares, strict=True)
+    pairs = zip((geometry_of(part).inner for part in system.initial), shares, strict=True)
     return rng.permutation(np.vstack([spread(part, len(share), rng) for part, share in pairs]))
 
 
-def step(system: System, points: Array, rng: np.random.Generator) -> Step:
+def step(system: System, points: Array, rng: np.random.Generator) -> Move:
     """One random step: the next points, the modes and the disturbances, as in `Orbits`."""
-    ranks = rng.random((len(points), len(system._transitions)))
+    ranks = rng.random((len(points), len(system._dynamics.modes)))
     return _advance(system, points, _draw(system, len(points), rng), ranks, rng)
+
+
+def jacobians(system: System, mode: int, arguments: Array) -> Array:
+    """The derivatives of a mode's map at (N, n + m) arguments, with shape (N, n, n + m)."""
+    return system._float_transitions[mode].jacobian(arguments)
 
 
 def _run(
     system: System, points: Array, rng: np.random.Generator, within: Box | Ellipsoid | None = None
-) -> Iterator[Step]:
+) -> Iterator[Move]:
     """The steps from `points`, until every orbit has stopped."""
-    count, choices = len(points), len(system._transitions)
+    count, choices = len(points), len(system._dynamics.modes)
     disturbances, ranks = _draw(system, count, rng), rng.random((count, choices))
     keep_disturbance, keep_mode = rng.choice(_PERSISTENCE, (2, count))
     while not np.isnan(points[:, 0]).all():
@@ -184,11 +189,11 @@ def _draw(system: System, count: int, rng: np.random.Generator) -> Array:
 
 def _advance(
     system: System, points: Array, disturbances: Array, ranks: Array, rng: np.random.Generator
-) -> Step:
+) -> Move:
     """Fire the enabled mode of highest rank. Where a disturbance enables none, try others."""
     transitions = system._float_transitions
     arguments = np.hstack([points, disturbances]) if system.disturbance else points
-    if len(transitions) == 1 and not system._transitions[0].guard:
+    if len(transitions) == 1 and not system._dynamics.guard(0):
         move = transitions[0].image(arguments), np.zeros(len(points), np.intp), disturbances
     else:
         modes = _choose(system, arguments, ranks)
@@ -216,14 +221,14 @@ def _choose(system: System, arguments: Array, ranks: Array) -> Indices:
     return modes
 
 
-def _stop(move: Step, stopped: Mask) -> None:
+def _stop(move: Move, stopped: Mask) -> None:
     if stopped.any():
         move[0][stopped], move[1][stopped], move[2][stopped] = np.nan, -1, np.nan
 
 
 def _inside(shape: Box | Ellipsoid, points: Array) -> Mask:
     """`shape.contains`, with its costly bound on rounding only for points near or past the edge."""
-    local = shape._frame.to_local(points).T
+    local = geometry_of(shape).frame.to_local(points).T
     with np.errstate(over="ignore", invalid="ignore"):
         squares = np.ascontiguousarray(local) ** 2
         size = squares.max(axis=0) if isinstance(shape, Box) else squares.sum(axis=0)

@@ -11,21 +11,28 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.assumptions import ADVICE, SIMPLIFIED
-from ..algebra.conditions import Condition, Relation, conditions_of
+from ..algebra.conditions import Relation, conditions_of
 from ..algebra.exact import (
     as_list,
-    compose,
     from_sympy,
     namesake_hint,
     note_rounding,
-    ring,
     to_sympy,
 )
-from ..algebra.sets import Ball, Box, Ellipsoid, SemialgebraicSet
+from ..algebra.sets import (
+    Box,
+    Ellipsoid,
+    SemialgebraicSet,
+    broken_assumption,
+    geometry_of,
+    latex_conditions,
+    set_in,
+)
 from ..support.arrays import Array
 from ..support.errors import InputError
 from ..support.messages import at, printable, quoted
 from . import limits
+from .dynamics import Dynamics
 from .sampling import point_outside, spread
 from .transition import FloatTransition, Transition
 
@@ -75,7 +82,7 @@ class System:
     disturbance: SemialgebraicSet | None
     unsafe: tuple[SemialgebraicSet, ...]
     name: str
-    _transitions: tuple[Transition, ...]
+    _dynamics: Dynamics
 
     def __init__(
         self,
@@ -96,7 +103,8 @@ class System:
         fields = vars(self)
         fields.update(name=printable(name), variables=variables, disturbance=disturbance)
         _check_names(self._arguments)
-        fields["_transitions"] = _transitions(dynamics, variables, self._arguments)
+        transitions = _transitions(dynamics, variables, self._arguments)
+        fields["_dynamics"] = Dynamics(self._arguments, transitions)
         fields["initial"] = _each(parts, "initial", variables, bounded=True)
         fields["unsafe"] = _each(_sets(unsafe, "unsafe"), "unsafe", variables, bounded=False)
         if disturbance is not None:
@@ -117,7 +125,7 @@ class System:
                 {x: to_sympy(f, names) for x, f in zip(self.variables, t.dynamics, strict=True)},
                 tuple(condition.to_sympy(names) for condition in t.guard),
             )
-            for t in self._transitions
+            for t in self._dynamics._transitions
         )
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -132,8 +140,8 @@ class System:
 
     def __repr__(self) -> str:
         facts = [f"in {', '.join(map(str, self.variables))}"]
-        if len(self._transitions) > 1:
-            facts.append(f"{len(self._transitions)} modes")
+        if (count := len(self._dynamics.modes)) > 1:
+            facts.append(f"{count} modes")
         if self.disturbance:
             facts.append(f"disturbed by {', '.join(map(str, self.disturbance.variables))}")
         if self.unsafe:
@@ -143,65 +151,36 @@ class System:
     def _repr_latex_(self) -> str:
         rows = []
         for mode in self.modes:
-            if mode.guard or len(self._transitions) > 1:
+            if mode.guard or len(self._dynamics.modes) > 1:
                 guard = r",\; ".join(map(sp.latex, mode.guard)) or r"\text{always}"
                 rows.append(rf"\text{{mode}} &: {guard}")
             rows += [
                 rf"{{{sp.latex(x)}}}^+ &= {sp.latex(_with_decimals(f))}"
                 for x, f in mode.dynamics.items()
             ]
-        for role, region in self._sets:
-            rows.append(rf"\text{{{role}}} &: {region._latex_conditions()}")
+        for role, region in sets_of(self):
+            rows.append(rf"\text{{{role}}} &: {latex_conditions(region)}")
         return r"$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
-
-    # The rest is for the library's own use.
 
     @property
     def _arguments(self) -> Symbols:
-        """The variables of the transitions: the state's, then the disturbance's."""
         return self.variables + (self.disturbance.variables if self.disturbance else ())
-
-    @property
-    def _sets(self) -> list[tuple[str, SemialgebraicSet]]:
-        """Every set with its role, in the order of a problem file."""
-        listed = [
-            *(("initial", part) for part in self.initial),
-            ("state", self.state),
-            ("disturbance", self.disturbance),
-            *(("unsafe", part) for part in self.unsafe),
-        ]
-        return [(role, region) for role, region in listed if region is not None]
-
-    def _with_state(self, shape: Box | Ellipsoid | None) -> "System":
-        """A copy with that state set, which is not tested for holding the initial set."""
-        other = copy.copy(self)
-        if shape and shape.variables != self.variables:  # A proof's symbols have no assumptions.
-            shape = copy.copy(shape)
-            shape.variables, shape._shape = self.variables, shape
-        vars(other)["state"] = shape
-        return other
-
-    def _note_strict(self) -> None:
-        """Warn, where an enclosure is computed, that it closes strict inequalities."""
-        conditions = [c for _, region in self._sets for c in region._where]
-        conditions += [c for transition in self._transitions for c in transition.guard]
-        if any(c.relation is Relation.POSITIVE for c in conditions):
-            note = "the enclosure reads < and > as <= and >=; counterexamples keep them strict"
-            warnings.warn(note, stacklevel=3)
 
     @cached_property
     def _float_transitions(self) -> tuple[FloatTransition, ...]:
         regions = [self.state or self.initial[0], *filter(None, [self.disturbance])]
         origin = np.concatenate([_origin(region) for region in regions])
         with at("the dynamics"):
-            return tuple(FloatTransition(transition, origin) for transition in self._transitions)
+            return tuple(
+                FloatTransition(transition, origin) for transition in self._dynamics._transitions
+            )
 
     @cached_property
     def _disturbance_pool(self) -> Array:
         """Disturbances to draw from: picking one is much cheaper than sampling a set."""
         if self.disturbance is None:
             return np.zeros((1, 0))
-        return spread(self.disturbance._inner, 8192, np.random.default_rng(0))
+        return spread(geometry_of(self.disturbance).inner, 8192, np.random.default_rng(0))
 
 
 def require_system(given: Any) -> None:
@@ -209,9 +188,44 @@ def require_system(given: Any) -> None:
         raise InputError(f"expected a System, not {quoted(given)}: see load_system and example")
 
 
+def dynamics_of(system: System) -> Dynamics:
+    return system._dynamics
+
+
+def sets_of(system: System) -> list[tuple[str, SemialgebraicSet]]:
+    """Every set with its role, in the order of a problem file."""
+    listed = [
+        *(("initial", part) for part in system.initial),
+        ("state", system.state),
+        ("disturbance", system.disturbance),
+        *(("unsafe", part) for part in system.unsafe),
+    ]
+    return [(role, region) for role, region in listed if region is not None]
+
+
+def with_state(system: System, shape: Box | Ellipsoid | None) -> System:
+    """A copy with that state set, which is not tested for holding the initial set."""
+    other = copy.copy(system)
+    if shape and shape.variables != system.variables:  # A proof's symbols have no assumptions.
+        shape = set_in(system.variables, geometry_of(shape))
+    vars(other)["state"] = shape
+    return other
+
+
+def note_strict(system: System) -> None:
+    """Warn, where an enclosure is computed, that it closes strict inequalities."""
+    dynamics = system._dynamics
+    conditions = [c for _, region in sets_of(system) for c in geometry_of(region).where]
+    conditions += [c for mode in dynamics.modes for c in dynamics.guard(mode)]
+    if any(c.relation is Relation.POSITIVE for c in conditions):
+        note = "the enclosure reads < and > as <= and >=; counterexamples keep them strict"
+        warnings.warn(note, stacklevel=3)
+
+
 def _origin(region: SemialgebraicSet) -> Array:
     """The centre where the set is far from zero. Elsewhere zero, which keeps zeros exact."""
-    center, radius = region._frame.float_center, np.abs(region._frame.float_matrix).sum(axis=1)
+    frame = geometry_of(region).frame
+    center, radius = frame.float_center, np.abs(frame.float_matrix).sum(axis=1)
     return np.where(np.abs(center) > 4 * radius, center, 0.0)
 
 
@@ -289,15 +303,15 @@ def _each(
     for number, part in enumerate(parts, 1):
         place = f"{role} set {number}" if len(parts) > 1 else f"the {role} set"
         with at(place):
-            limits.check_conditions(part._conditions)
+            limits.check_conditions(geometry_of(part).conditions)
             region = _in_variables(part, variables)
             empty = _appears_empty(region)
             if bounded and empty:
                 raise InputError("it appears to be empty: no point meets all its conditions")
-            if bounded and not region._bounded:
+            if bounded and not geometry_of(region).bounded:
                 raise InputError("it appears to be unbounded: add a box, or more conditions")
-            broken = bounded and region._broken_assumption()
-            if broken and region._where:
+            broken = bounded and broken_assumption(region)
+            if broken and geometry_of(region).where:
                 raise InputError(f"it holds {broken}; {ADVICE}")
         if broken:
             warnings.warn(f"{place} holds {broken}; {SIMPLIFIED}", stacklevel=3)
@@ -309,7 +323,7 @@ def _each(
 
 def _appears_empty(region: SemialgebraicSet) -> bool:
     try:
-        return bool(region._where) and not len(region.sample(1))
+        return bool(geometry_of(region).where) and not len(region.sample(1))
     except (InputError, np.linalg.LinAlgError):
         return True
 
@@ -323,25 +337,8 @@ def _in_variables(region: Any, variables: Symbols) -> Any:
         raise InputError(
             f"its variables {region.variables} are not among the system's {variables}{hint}"
         )
-    generators = [ring(len(variables)).gen(variables.index(x)) for x in region.variables]
-    whole = region.dimension == len(variables)
-    if not whole or region is not region._shape:
-        kept = region._where if whole else region._conditions
-        moved = [Condition(compose(c.poly, generators), c.relation) for c in kept]
-        shape = _in_variables(region._shape, variables) if whole and region._shape else None
-        lifted = SemialgebraicSet(variables, moved, within=shape)
-        lifted._core = region._core and _in_variables(region._core, variables)
-        return lifted
-    order = [region.variables.index(x) for x in variables]
-    if isinstance(region, Box):
-        return Box(variables, [region._hull[k] for k in order])
-    center = [region._center[k] for k in order]
-    if isinstance(region, Ball):
-        return Ball(variables, center, region._radius)
-    if axes := region._rounded:
-        return Ellipsoid(variables, center, axes.radii, rotation=[axes.rotation[k] for k in order])
-    matrix = [[region._matrix[i][j] for j in order] for i in order]
-    return Ellipsoid(variables, center, matrix=matrix)
+    positions = [variables.index(x) for x in region.variables]
+    return set_in(variables, geometry_of(region).placed(positions, len(variables)))
 
 
 def _state(given: Any, system: System) -> Box | Ellipsoid | None:
@@ -350,13 +347,13 @@ def _state(given: Any, system: System) -> Box | Ellipsoid | None:
     with at("the state set"):
         if not isinstance(given, Box | Ellipsoid) or given.dimension != system.dimension:
             raise InputError(f"it must be a plain box, ball or ellipsoid in {system.variables}")
-        limits.check_conditions(given._conditions)
+        limits.check_conditions(geometry_of(given).conditions)
         state = _in_variables(given, system.variables)
-        if state._equalities:
+        if geometry_of(state).equalities:
             raise InputError("it must have a volume: give each side a width")
     for number, part in enumerate(system.initial, 1):
         with at("the initial set"), np.errstate(all="ignore"):
-            point = point_outside(part._inner, state)
+            point = point_outside(geometry_of(part).inner, geometry_of(state))
         if point is not None:
             which = f"initial set {number}" if len(system.initial) > 1 else "the initial set"
             where = ", ".join(f"{x} = {v:.9g}" for x, v in zip(state.variables, point, strict=True))
@@ -368,7 +365,8 @@ def _state(given: Any, system: System) -> Box | Ellipsoid | None:
 
 def _note_overhang(part: Box, state: Box) -> None:
     """What is too slight to refuse, since rounding explains it, still limits a claim."""
-    for x, (lo, hi), (least, most) in zip(part.variables, part._hull, state._hull, strict=True):
+    sides = zip(part.variables, geometry_of(part).hull, geometry_of(state).hull, strict=True)
+    for x, (lo, hi), (least, most) in sides:
         if lo < least or hi > most:
             note = f"the initial set sticks out of the state set in {x}, by a rounding error"
             warnings.warn(f"{note}: while_inside says nothing of the starts there", stacklevel=4)

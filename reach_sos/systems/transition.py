@@ -48,6 +48,9 @@ class FloatTransition:
         shifted = self._map(arguments - self._origin)
         return shifted + self._origin[: shifted.shape[1]]
 
+    def jacobian(self, arguments: Array) -> Array:
+        return self._map.jacobian(arguments - self._origin)
+
     def enabled(self, arguments: Array) -> Mask:
         """Where the guard holds: to within rounding, but strictly where it is strict."""
         if not len(self._strict):

@@ -16,6 +16,8 @@ from scipy.stats import ortho_group
 
 import reach_sos as rs
 from reach_sos.algebra.exact import rational
+from reach_sos.algebra.geometry import Geometry
+from reach_sos.algebra.sets import geometry_of
 from reach_sos.systems.file.reader import parse_system
 from reach_sos.systems.file.writer import format_system, same_system
 
@@ -26,7 +28,8 @@ rounded_rotation = pytest.mark.filterwarnings("ignore:.*rounded rotation")
 
 def level(region, point):
     """The set's one generator at a point, exactly."""
-    return region._conditions[0].poly(*(rational(str(value)) for value in point))
+    geometry = region if isinstance(region, Geometry) else geometry_of(region)
+    return geometry.conditions[0].poly(*(rational(str(value)) for value in point))
 
 
 @rounded_rotation
@@ -39,7 +42,7 @@ def test_a_rounded_matrix_holds_the_ellipsoid_that_it_came_from(n, seed, decimal
     region = rs.Ellipsoid(sp.symbols(f"a:{n}"), radii=radii, rotation=given)
     for direction in rng.standard_normal((20, n)):
         point = turn @ (radii * direction / np.linalg.norm(direction))
-        assert level(region._inner, point) < 0 < level(region, point)
+        assert level(geometry_of(region).inner, point) < 0 < level(region, point)
         assert float(level(region, point)) < 10.0 ** (8 - min(decimals, 14))
 
 
@@ -51,7 +54,11 @@ def test_an_angle_holds_the_ellipse_at_exactly_that_angle(angle):
         exact = mpmath.mpf(sp.sympify(str(angle), rational=True).evalf(50))
         for t in range(12):
             z = mpmath.mpc(2 * mpmath.cos(t), mpmath.sin(t)) * mpmath.expj(exact)
-            assert level(region._inner, [z.real, z.imag]) < 0 < level(region, [z.real, z.imag])
+            assert (
+                level(geometry_of(region).inner, [z.real, z.imag])
+                < 0
+                < level(region, [z.real, z.imag])
+            )
 
 
 @rounded_rotation
@@ -75,7 +82,7 @@ def test_so_does_a_rough_matrix_that_is_nearly_orthogonal_by_chance(rough):
                 accepted + 1,
             )
             for point in np.array([[7, 0.51**0.5], [7, -(0.51**0.5)]]) @ turn.T:
-                assert level(region._inner, point) < 0 < level(region, point)
+                assert level(geometry_of(region).inner, point) < 0 < level(region, point)
     assert accepted
 
 
@@ -83,7 +90,7 @@ def test_so_does_a_rough_matrix_that_is_nearly_orthogonal_by_chance(rough):
 def test_a_needle_with_a_rough_rotation_is_still_held():
     turn = np.array([[3**0.5, -1], [1, 3**0.5]]) / 2
     region = rs.Ellipsoid([x, y], radii=[1, 1e-6], rotation=turn.round(5))
-    assert level(region, turn[:, 0]) > 0 and region._inner.radius == 1e-6
+    assert level(region, turn[:, 0]) > 0 and float(geometry_of(region).inner.radius) == 1e-6
 
 
 def test_a_rounded_rotation_gets_a_note_and_no_false_verdict():
@@ -92,7 +99,7 @@ def test_a_rounded_rotation_gets_a_note_and_no_false_verdict():
         start = rs.Ellipsoid([x, y], radii=[2, 1], rotation=turn)
         system = rs.System([x / 10, y / 10], start, rs.Ball([x, y], radius=2))
         for copy in (parse_system(format_system(system)), pickle.loads(pickle.dumps(system))):
-            assert same_system(copy, system) and copy.initial[0]._inner is not copy.initial[0]
+            assert same_system(copy, system) and geometry_of(copy.initial[0]).rounded
         enclosure = rs.reach(system, effort="quick")
     assert math.sqrt(2.5) <= enclosure.bounds[0, 1] < 1.582
     assert start.volume == pytest.approx(2 * math.pi, rel=2e-5)
@@ -102,7 +109,9 @@ def test_a_rounded_rotation_gets_a_note_and_no_false_verdict():
 @pytest.mark.parametrize("rotation", [0, [[0, -1], [1, 0]], [[0.6, -0.8], [0.8, 0.6]]])
 def test_an_exact_rotation_changes_nothing(rotation):
     region = rs.Ellipsoid([x, y], radii=[2, 1], rotation=rotation)
-    assert region._inner is region and np.linalg.eigvalsh(region.matrix) == pytest.approx([0.25, 1])
+    assert geometry_of(region).inner is geometry_of(region) and np.linalg.eigvalsh(
+        region.matrix
+    ) == pytest.approx([0.25, 1])
 
 
 @pytest.mark.filterwarnings("error")
@@ -212,7 +221,7 @@ def test_a_large_angle_keeps_its_decimal_places(angle):
     cos, sin = sp.cos(exact), sp.sin(exact)
     for v in (sp.sqrt(51) / 10, -sp.sqrt(51) / 10):
         point = [z.evalf(40) for z in (7 * cos - v * sin, 7 * sin + v * cos)]
-        assert level(region._inner, point) < 0 < level(region, point)
+        assert level(geometry_of(region).inner, point) < 0 < level(region, point)
 
 
 @pytest.mark.parametrize(

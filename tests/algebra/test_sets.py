@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import reach_sos as rs
+from reach_sos.algebra.sets import geometry_of
 
 x, y, z = sp.symbols("x y z")
 
@@ -51,15 +52,15 @@ def test_rotated_ellipsoid():
 def test_sets_given_by_conditions_are_found_and_sampled(conditions, lower, upper):
     region = rs.SemialgebraicSet([x, y], conditions)
     points = region.sample(2000)
-    assert region._bounded and region.contains(points).all()
+    assert geometry_of(region).bounded and region.contains(points).all()
     slack = 0.1 * np.subtract(upper, lower)
     assert (np.abs(points.min(axis=0) - lower) < slack).all()
     assert (np.abs(points.max(axis=0) - upper) < slack).all()
 
 
 def test_unbounded_and_empty_sets():
-    assert not rs.SemialgebraicSet([x, y], [x >= 2])._bounded
-    assert not rs.SemialgebraicSet([x, y], [sp.Eq(x, y)])._bounded
+    assert not geometry_of(rs.SemialgebraicSet([x, y], [x >= 2])).bounded
+    assert not geometry_of(rs.SemialgebraicSet([x, y], [sp.Eq(x, y)])).bounded
     with pytest.raises(rs.InputError, match="empty"):
         rs.SemialgebraicSet([x], [x >= 1, x <= 0]).sample(1)
 
@@ -68,8 +69,8 @@ def test_unbounded_and_empty_sets():
 def test_a_ball_in_many_variables_is_bounded_and_a_cylinder_is_not(dimension):
     variables = sp.symbols(f"x:{dimension}")
     ball, cylinder = ([sum(v**2 for v in variables[k:]) <= 1] for k in (0, 1))
-    assert rs.SemialgebraicSet(variables, ball)._bounded
-    assert not rs.SemialgebraicSet(variables, cylinder)._bounded
+    assert geometry_of(rs.SemialgebraicSet(variables, ball)).bounded
+    assert not geometry_of(rs.SemialgebraicSet(variables, cylinder)).bounded
 
 
 @pytest.mark.parametrize("side", [1, 100])
@@ -79,7 +80,10 @@ def test_a_tiny_coefficient_does_not_set_the_scale_of_a_bounded_set(side, tiny):
     cuts = [y >= x**3 + tiny * x, x + y + tiny * x**2 <= 0.5]
     for conditions in (*([*square, cut] for cut in cuts), [(x - 1) ** 2 + y**2 <= tiny]):
         region = rs.SemialgebraicSet([x, y], conditions)
-        assert region._bounded and np.isfinite(region._frame.to_local(region.sample(5))).all()
+        assert (
+            geometry_of(region).bounded
+            and np.isfinite(geometry_of(region).frame.to_local(region.sample(5))).all()
+        )
 
 
 def test_the_conditions_count_in_a_box_that_is_thinner_than_rounding():

@@ -17,6 +17,7 @@ from reach_sos.proof.model import Certificate, Claim, Counterexample, Proof, Sou
 from reach_sos.proof.pieces import OrientedBox, Piece
 from reach_sos.support.errors import InvalidProof
 from reach_sos.systems.file.reader import parse_system
+from reach_sos.systems.system import dynamics_of
 
 INITIAL, PIECE = Source("initial", 0, 0), Source("piece", 0, 0)
 LANDING = "piece 0 mode 0: lands in 0 level 0"
@@ -39,7 +40,7 @@ def segment(lo, hi, *levels):
 
 def proof_of(system, *pieces, claim=Claim.ALL_TIME, hulls=None, evidence=None, **more):
     """Every piece is a successor of every source."""
-    everything, modes = tuple(range(len(pieces))), range(len(system._transitions))
+    everything, modes = tuple(range(len(pieces))), dynamics_of(system).modes
     sources = [Source("initial", k, m) for k in range(len(system.initial)) for m in modes]
     sources += [Source("piece", k, m) for k in everything for m in modes]
     successors = dict.fromkeys(sources, everything)

@@ -15,9 +15,17 @@ PACKAGE = Path(reach_sos.__file__).parent
 DUTIES = {"confirm", "discharge", "check_size", "list", "_check_on", "_check_share"}
 DUTIES |= {"_check_everywhere", "_establish", "discharge_by_halving"}
 WEAKENINGS = [
-    ("counterexample.py", "part._inner._conditions", "part._conditions"),
-    ("counterexample.py", "disturbance._inner._conditions", "disturbance._conditions"),
-    ("counterexample.py", "unsafe]._inner._conditions", "unsafe]._conditions"),
+    ("counterexample.py", "_meant(part)", "geometry_of(part).conditions"),
+    (
+        "counterexample.py",
+        "_meant(system.disturbance)",
+        "geometry_of(system.disturbance).conditions",
+    ),
+    (
+        "counterexample.py",
+        "_meant(system.unsafe[orbit.unsafe])",
+        "geometry_of(system.unsafe[orbit.unsafe]).conditions",
+    ),
     ("obligations.py", "replace(proof, claim=Claim.ALL_TIME)", "proof"),
     ("ranges.py", "value < 0 or (or_equal and value == 0)", "value <= 0"),
     ("ranges.py", "if lo >= 0 or hi <= 0:", "if True:"),
@@ -31,10 +39,10 @@ WEAKENINGS = [
     ("obligations.py", "proof.claim is Claim.WHILE_INSIDE", "system.state"),
     ("obligations.py", "source.mode is not None or source in proof.successors", "source.mode == 0"),
     ("counterexample.py", "Relation.POSITIVE: lo > 0", "Relation.POSITIVE: lo >= 0"),
-    ("counterexample.py", "if not _hold(transition.guard, arguments)", "if False"),
+    ("counterexample.py", "if not _hold(dynamics.guard(mode), arguments)", "if False"),
     (
         "counterexample.py",
-        "not _hold(system.unsafe[orbit.unsafe]._inner._conditions, box)",
+        "not _hold(_meant(system.unsafe[orbit.unsafe]), box)",
         "False",
     ),
 ]

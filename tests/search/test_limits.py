@@ -11,6 +11,7 @@ import sympy as sp
 from matplotlib.figure import Figure
 
 import reach_sos as rs
+from reach_sos.algebra.sets import geometry_of
 from reach_sos.cli import main
 from reach_sos.plot import iterates, raster
 from reach_sos.proof.model import Counterexample
@@ -126,7 +127,7 @@ def test_a_true_proof_of_another_system_is_not_returned(monkeypatch):
 
 
 def test_a_counterexample_is_not_taken_on_the_searchs_word(monkeypatch):
-    false = Counterexample((rs.Box([x], [(1, 1)])._hull[0][0],), (), (), 0)
+    false = Counterexample((geometry_of(rs.Box([x], [(1, 1)])).hull[0][0],), (), (), 0)
     monkeypatch.setattr(search, "find_counterexample", lambda *_: (false, True))
     with pytest.raises(rs.InvalidProof, match="not confirmed"):
         rs.reach(rs.System([x / 2], START, unsafe=NOISY.unsafe), effort="quick")

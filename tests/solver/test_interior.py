@@ -11,13 +11,13 @@ from reach_sos.solver import kernels
 from reach_sos.solver.cost import Shape, estimate
 from reach_sos.solver.interior import solve
 from reach_sos.solver.program import (
-    Multiplier,
+    GramTerm,
     Nonnegative,
     Program,
     Rows,
     Settings,
-    Status,
     SumOfSquares,
+    Termination,
     Zero,
 )
 from reach_sos.support.machine import available_memory
@@ -33,7 +33,7 @@ def lower_bound_block(coefficients, column=0):
     degree = len(coefficients) - 1
     nodes = chebyshev.chebpts1(degree + 1)
     basis = chebyshev.chebvander(nodes, degree // 2)
-    terms = [Multiplier(np.ones(degree + 1), basis), Multiplier(1 - nodes**2, basis[:, :-1])]
+    terms = [GramTerm(np.ones(degree + 1), basis), GramTerm(1 - nodes**2, basis[:, :-1])]
     values = chebyshev.chebval(nodes, coefficients)
     return SumOfSquares(Rows(np.array([column]), -np.ones((degree + 1, 1)), values), terms)
 
@@ -48,7 +48,7 @@ def test_minimum_of_a_polynomial_on_an_interval(degree):
     coefficients = np.random.default_rng(degree).standard_normal(degree + 1)
     block = lower_bound_block(coefficients)
     result = solve(Program(np.array([-1.0]), [block]))
-    assert result.status is Status.OPTIMAL
+    assert result.status is Termination.OPTIMAL
     assert result.x[0] == pytest.approx(true_minimum(coefficients), abs=1e-5)
     pairs = zip(block.multipliers, result.factors[0], strict=True)
     rebuilt = sum(m.generator * ((m.basis @ factor) ** 2).sum(axis=1) for m, factor in pairs)
@@ -75,9 +75,11 @@ def test_linear_programs_agree_with_highs(seed):
     level = equal.sum(axis=1)
     result = solve(Program(cost, [Nonnegative(rows(matrix, offset)), Zero(rows(equal, -level))]))
     peer = linprog(cost, -matrix, offset, equal, level, (None, None), options={"presolve": False})
-    expected = {0: Status.OPTIMAL, 2: Status.INFEASIBLE, 3: Status.UNBOUNDED}[peer.status]
+    expected = {0: Termination.OPTIMAL, 2: Termination.INFEASIBLE, 3: Termination.UNBOUNDED}[
+        peer.status
+    ]
     assert result.status is expected
-    if expected is Status.OPTIMAL:
+    if expected is Termination.OPTIMAL:
         assert result.progress.objective == pytest.approx(peer.fun, rel=1e-5, abs=1e-5)
         assert result.duals[0] @ matrix + result.duals[1] @ equal == pytest.approx(cost, abs=1e-6)
 
@@ -92,22 +94,27 @@ def test_priced_rows_give_the_median():
 def test_a_negative_polynomial_is_infeasible_and_a_large_optimum_is_not():
     block = lower_bound_block([0.9, 0, 1])
     fixed = replace(block, rows=rows(np.zeros((3, 0)), block.rows.offset))
-    assert solve(Program(np.zeros(0), [fixed])).status is Status.INFEASIBLE
+    assert solve(Program(np.zeros(0), [fixed])).status is Termination.INFEASIBLE
     far = solve(Program(np.ones(1), [Nonnegative(rows([[1]], [-1e10]))]))
-    assert far.status is Status.OPTIMAL and far.x[0] == pytest.approx(1e10)
+    assert far.status is Termination.OPTIMAL and far.x[0] == pytest.approx(1e10)
 
 
 def test_contradictory_equalities_and_free_rays():
-    assert solve(Program(np.ones(1), [Zero(rows([[1], [1]], [0, 1]))])).status is Status.INFEASIBLE
+    assert (
+        solve(Program(np.ones(1), [Zero(rows([[1], [1]], [0, 1]))])).status
+        is Termination.INFEASIBLE
+    )
     loose = Program(np.array([1.0, 0]), [Nonnegative(rows([[1, 1]], [0]))])
-    assert solve(loose).status is Status.UNBOUNDED
+    assert solve(loose).status is Termination.UNBOUNDED
     assert solve(replace(loose, cost=np.ones(2))).progress.objective == pytest.approx(0, abs=1e-7)
 
 
 def test_an_unfinished_solve_is_not_called_optimal():
     program = Program(np.array([-1.0]), [lower_bound_block([0, 1, 2, 3, 4])])
     result = solve(program, Settings(max_iterations=3))
-    assert result.status in (Status.FEASIBLE, Status.FAILED) and result.progress.gap > 1e-5
+    assert (
+        result.status in (Termination.FEASIBLE, Termination.FAILED) and result.progress.gap > 1e-5
+    )
 
 
 def test_large_kernels_match_plain_numpy():

@@ -7,7 +7,7 @@ import pytest
 
 from reach_sos.solver import program
 from reach_sos.solver.interior import solve
-from reach_sos.solver.program import Nonnegative, Program, Rows, Settings, Status
+from reach_sos.solver.program import Nonnegative, Program, Rows, Settings, Termination
 
 # The least of cost . x over the cube [-100, 100]^3 is -6000.
 CUBE = Rows(np.arange(3), np.vstack([np.eye(3), -np.eye(3)]), np.full(6, 100.0))
@@ -30,11 +30,11 @@ def test_a_deadline_or_a_watcher_stops_as_an_iteration_limit_does(steps, monkeyp
 @pytest.mark.parametrize("gap", [1, 1e-3])
 def test_an_absolute_gap_is_not_relative_to_the_objective(gap):
     result = solve(PROGRAM, Settings(absolute_gap=gap, loose_gap=1))
-    assert result.status is Status.OPTIMAL
+    assert result.status is Termination.OPTIMAL
     assert gap / 100 < result.progress.objective + 6000 < gap
 
 
 def test_the_dual_residual_can_be_tighter_than_the_gap():
     result = solve(PROGRAM, Settings(gap=0.1, loose_gap=0.1, dual_residual=1e-11))
-    assert result.status is Status.OPTIMAL
+    assert result.status is Termination.OPTIMAL
     assert result.progress.dual_residual <= 1e-11 and 1e-3 < result.progress.gap <= 0.1

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from reach_sos import InputError
 from reach_sos.algebra.conditions import Condition, Relation
 from reach_sos.algebra.exact import ring
-from reach_sos.systems.file.parser import Budget, Scope
+from reach_sos.systems.file.parser import Quota, Scope
 
 x, y = ring(2).gens()
 
 
 def scope(*names):
-    return Scope(names or ["x", "y"], {"a": fmpq(3)}, Budget())
+    return Scope(names or ["x", "y"], {"a": fmpq(3)}, Quota())
 
 
 @pytest.mark.parametrize(

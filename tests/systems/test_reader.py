@@ -187,7 +187,7 @@ CAPPED = """
 import resource, sys
 from pathlib import Path
 import reach_sos as rs
-from reach_sos.systems.reader import load_system
+from reach_sos.systems.file.reader import load_system
 
 resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
 resource.setrlimit(resource.RLIMIT_CPU, (120, 120))

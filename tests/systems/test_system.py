@@ -8,6 +8,7 @@ import sympy as sp
 
 import reach_sos as rs
 from reach_sos.systems.file.writer import same_system
+from reach_sos.systems.system import note_strict, with_state
 
 x, y, w = sp.symbols("x y w")
 SQUARE = rs.Box([x, y], [(0, 1), (0, 1)])
@@ -102,9 +103,9 @@ def test_an_empty_unsafe_set_gets_a_warning():
 
 def test_only_strict_inequalities_get_the_note():
     with pytest.warns(UserWarning, match="counterexamples keep them strict"):
-        rs.System(rs.Mode([x, y], x > 0), SQUARE)._note_strict()
+        note_strict(rs.System(rs.Mode([x, y], x > 0), SQUARE))
     with warnings.catch_warnings(action="error"):
-        rs.System(rs.Mode([x, y], x >= 0), SQUARE)._note_strict()
+        note_strict(rs.System(rs.Mode([x, y], x >= 0), SQUARE))
 
 
 def test_a_system_is_immutable_and_travels_after_use():
@@ -113,7 +114,7 @@ def test_a_system_is_immutable_and_travels_after_use():
     copy = pickle.loads(pickle.dumps(system))
     assert same_system(copy, system)
     assert np.array_equal(rs.simulate(copy, 3, 5).points, orbits.points)
-    assert system._with_state(SQUARE).state is SQUARE and system.state is None
+    assert with_state(system, SQUARE).state is SQUARE and system.state is None
     with pytest.raises(AttributeError):
         system.state = SQUARE
 

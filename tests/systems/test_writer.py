@@ -11,6 +11,7 @@ import reach_sos as rs
 from reach_sos.systems.examples import example_text
 from reach_sos.systems.file.reader import parse_system
 from reach_sos.systems.file.writer import format_system, same_system
+from reach_sos.systems.system import sets_of
 
 x, y = sp.symbols("x y")
 FULL = Path(__file__).with_name("format_1.toml").read_text()
@@ -33,7 +34,7 @@ def test_every_kind_of_set_reads_back():
     system = parse_system(FULL)
     assert_round_trip(system)
     again = parse_system(format_system(system))
-    assert [type(part) for _, part in again._sets] == [type(part) for _, part in system._sets]
+    assert [type(part) for _, part in sets_of(again)] == [type(part) for _, part in sets_of(system)]
 
 
 def test_rotated_and_far_off_sets_read_back():

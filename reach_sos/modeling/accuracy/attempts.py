@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...solver.program import Settings, Status
+from ...solver.program import Settings, Termination
 from ..affine import Affine
 from ..bridges import scaling
 from ..bridges.dependence import Untangled
@@ -33,7 +33,7 @@ def solve(model: Model, run: Run, settings: Settings, scout: Run | None = None) 
     best = _best(model, {}, run, settings)
     if scout and not settings.is_overdue() and best.needs_scout:
         found = _best(_standard_part(model), {}, scout, settings)
-        if found.resampled.refits and found.status is Status.OPTIMAL:
+        if found.resampled.refits and found.status is Termination.OPTIMAL:
             again = _best(model, found.resampled.refits, run, settings)
             best = again if retry.supersedes(again, best) else best
     return best.outcome()
@@ -43,8 +43,8 @@ def _standard_part(model: Model) -> Model:
     """Without its matrix inequalities, nor its memberships if it has measures."""
     left_out = Matrix | Member if model.measures else Matrix
     nothing = Linear(Affine(np.zeros(1)), equality=True)
-    pieces = [nothing if isinstance(piece, left_out) else piece for piece in model.pieces]
-    return Model(model.cost or Affine(np.zeros(1)), pieces, model.variables)
+    clauses = [nothing if isinstance(clause, left_out) else clause for clause in model.clauses]
+    return Model(model.cost or Affine(np.zeros(1)), clauses, model.variables)
 
 
 def _best(model: Model, refits: Mapping[int, Refit], run: Run, settings: Settings) -> Verdict:
@@ -87,7 +87,7 @@ def _round(
 
     plain = None if refits else scaling.as_given(model)
     best = attempt(plain or balanced, settings)
-    if plain and calls_for_more(best) and best.solved.status is not Status.OPTIMAL:
+    if plain and calls_for_more(best) and best.solved.status is not Termination.OPTIMAL:
         best = attempt(balanced, settings)
     if calls_for_more(best) and best.error < np.inf:
         units = scaling.balanced(model, tries[best])

@@ -10,13 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from ...algebra.exact import Poly
+from ...algebra.sets import geometry_of
 from ...certificates import precise
 from ...support.arrays import Array, Mask
 from ..conic import RAYS, Member, Moments, Outcome
 from ..refit import MOST_NODES, Refit
-from ..sources import Formula
+from ..sources import Statement
 from .resampling import Resampled
-from .troughs import Survey, is_inside, survey
+from .troughs import Troughs, is_inside, survey
 from .value import at_nodes, ray_margin
 from .wells import nodes_round, spans_of
 
@@ -40,7 +41,7 @@ _BEYOND = 1.5
 
 
 class Audit:
-    """The piece at `place`, as solved in `outcome`. Without one, its unknowns are zero.
+    """The clause at `place`, as solved in `outcome`. Without one, its unknowns are zero.
 
     Of a ray, only the part with the unknowns counts. For a measure, `row` replaces the dual's
     polynomial by the one that it integrates. `tolerance` is how negative the polynomial may be,
@@ -55,11 +56,11 @@ class Audit:
         tolerance: float,
         row: Array | None = None,
     ) -> None:
-        piece = resampled.original.pieces[place]
-        assert isinstance(piece, Member | Moments) and piece.source is not None
-        self.source, self._first, self._tolerance = piece.source, piece.source.first, tolerance
+        clause = resampled.original.clauses[place]
+        assert isinstance(clause, Member | Moments) and clause.source is not None
+        self.source, self._first, self._tolerance = clause.source, clause.source.first, tolerance
         self._sampling = resampled.refits.get(place, self._first)
-        self.is_member, self.is_solved = isinstance(piece, Member), outcome is not None
+        self.is_member, self.is_solved = isinstance(clause, Member), outcome is not None
         self.is_open = self._first.is_open
         self._is_ray = outcome is not None and outcome.status in RAYS
         self._has_objective = resampled.original.has_objective
@@ -92,26 +93,30 @@ class Audit:
     @property
     def is_loose(self) -> bool:
         """Whether the set may be far smaller than its frame, or have parts that are."""
-        return bool(self._first.region._where)
+        return bool(geometry_of(self._first.region).where)
 
     @property
     def is_covered(self) -> bool:
         """Whether the nodes spread over all of the set, with values that hide no residual."""
         region = self._first.region
-        plain = region._shape is not None and not region._where and self._sampling is self._first
+        plain = (
+            geometry_of(region).shape is not None
+            and not geometry_of(region).where
+            and self._sampling is self._first
+        )
         clear = self.height <= _MODERATE or self._unscaled_residual <= _NEGLIGIBLE
         return plain and (clear or not self.source.has_data)
 
     @cached_property
     def _poly(self) -> Poly:
-        if isinstance(self.source, Formula):
+        if isinstance(self.source, Statement):
             return self.source.polynomial(self._values) - int(self._is_ray) * self._known
         return self.source.polynomial(self._row)
 
     @cached_property
     def _known(self) -> Poly:
         """The part without unknowns."""
-        if isinstance(self.source, Formula):
+        if isinstance(self.source, Statement):
             return self.source.polynomial({})
         return self.source.polynomial(self._cost)
 
@@ -127,13 +132,15 @@ class Audit:
         return first and bool(self._spans.max() > _CRAMPED)
 
     @cached_property
-    def _survey(self) -> Survey:
+    def _survey(self) -> Troughs:
         hints = np.vstack([self._middle, self._sampling.nodes.points[:20]])
-        return survey(self._poly, self._first.conditions, hints, bool(self._first.region._shape))
+        return survey(
+            self._poly, self._first.conditions, hints, bool(geometry_of(self._first.region).shape)
+        )
 
     def _terms(self, points: Array) -> tuple[Array, Array]:
         """The values of what each unknown multiplies, and the unknowns."""
-        if not isinstance(self.source, Formula):
+        if not isinstance(self.source, Statement):
             return self.source.terms(self._row, points)
         rows = self.source.rows(points)
         columns = [np.zeros((len(points), 0)), *map(rows.dense, rows.linear)]
@@ -156,7 +163,7 @@ class Audit:
             return min(self._size, self._ray_margin / self._tolerance / 10)
         floor = min(1, self._size)
         # An objective shows what size matters. Without one, only the data can.
-        known = isinstance(self.source, Formula) and self.source.function.known_part() is not None
+        known = isinstance(self.source, Statement) and self.source.function.known_part() is not None
         if known and not self._has_objective:
             return float(np.clip(self.detail, _FLAT * floor, floor))
         return floor
@@ -232,7 +239,9 @@ class Audit:
     def describe(self, point: Array) -> str:
         region = self._first.region
         value = precise.values([self._poly], point[None])[0, 0]
-        place = zip(region.variables, region._frame.to_world(point[None])[0], strict=True)
+        place = zip(
+            region.variables, geometry_of(region).frame.to_world(point[None])[0], strict=True
+        )
         whose = (
             "a membership's polynomial" if self.is_member else "the dual polynomial of a measure"
         )

@@ -14,7 +14,7 @@ from ..refit import Refit
 
 
 class Resampled:
-    """`model` is `original` with each piece in `refits` on its new nodes.
+    """`model` is `original` with each clause in `refits` on its new nodes.
 
     A measure's variable gives way to one that holds the weights on its nodes and nothing else.
     """
@@ -24,51 +24,51 @@ class Resampled:
         self._stand_ins: dict[int, tuple[Variable, Any]] = {}
         self._links: dict[int, int] = {}
         self.model = original
-        for place, piece in enumerate(original.pieces):
-            if isinstance(piece, Member) and place in refits:
-                self._resample(place, piece)
-        for place, piece in enumerate(original.pieces):
-            if isinstance(piece, Moments) and (
-                place in refits or piece.variable.dim > piece.cone.dimension
+        for place, clause in enumerate(original.clauses):
+            if isinstance(clause, Member) and place in refits:
+                self._resample(place, clause)
+        for place, clause in enumerate(original.clauses):
+            if isinstance(clause, Moments) and (
+                place in refits or clause.variable.dim > clause.cone.dimension
             ):
-                self._stand_in(place, piece)
+                self._stand_in(place, clause)
 
-    def _resample(self, place: int, piece: Member) -> None:
-        assert piece.source is not None
-        nodes, pieces = self.refits[place].nodes, list(self.model.pieces)
-        rows = piece.source.rows(nodes.points).scaled(nodes.weights)
-        pieces[place] = Member(rows, self.refits[place].cone)
-        self.model = replace(self.model, pieces=pieces)
+    def _resample(self, place: int, clause: Member) -> None:
+        assert clause.source is not None
+        nodes, clauses = self.refits[place].nodes, list(self.model.clauses)
+        rows = clause.source.rows(nodes.points).scaled(nodes.weights)
+        clauses[place] = Member(rows, self.refits[place].cone)
+        self.model = replace(self.model, clauses=clauses)
 
-    def _stand_in(self, place: int, piece: Moments) -> None:
-        assert piece.source is not None
-        sampling, old = self.refits.get(place, piece.source.first), piece.variable
+    def _stand_in(self, place: int, clause: Moments) -> None:
+        assert clause.source is not None
+        sampling, old = self.refits.get(place, clause.source.first), clause.variable
         new = picos.RealVariable(f"_weights{place}", sampling.cone.dimension)
-        matrix = piece.source.entries(sampling)
+        matrix = clause.source.entries(sampling)
         model = self.model.substituted(old, matrix, new)
-        pieces, variables = list(model.pieces), list(model.variables)
-        pieces[place] = Moments(new, sampling.cone)
+        clauses, variables = list(model.clauses), list(model.variables)
+        clauses[place] = Moments(new, sampling.cone)
         if old in model.opaque:
-            self._links[place] = len(pieces)
-            pieces.append(Linear(Affine.of(old) + Affine(np.zeros(old.dim), {new: -matrix}), True))
+            self._links[place] = len(clauses)
+            clauses.append(Linear(Affine.of(old) + Affine(np.zeros(old.dim), {new: -matrix}), True))
             variables.append(old)
-        self.model = replace(model, pieces=pieces, variables=variables)
+        self.model = replace(model, clauses=clauses, variables=variables)
         self._stand_ins[place] = new, matrix
 
     def values(self, outcome: Outcome) -> dict[Variable, Array]:
         """The values of the original variables."""
         values = dict(outcome.values)
         for place, (new, matrix) in self._stand_ins.items() if values else ():
-            piece = self.original.pieces[place]
-            assert isinstance(piece, Moments)
-            values[piece.variable] = matrix @ values.pop(new)
+            clause = self.original.clauses[place]
+            assert isinstance(clause, Moments)
+            values[clause.variable] = matrix @ values.pop(new)
         return values
 
     def reduced_cost(self, place: int, answers: Sequence[Answer]) -> Array:
         """That of a measure's original variable."""
-        piece = self.original.pieces[place]
-        assert isinstance(piece, Moments)
-        row = self.original.reduced_cost(piece.variable, answers)
+        clause = self.original.clauses[place]
+        assert isinstance(clause, Moments)
+        row = self.original.reduced_cost(clause.variable, answers)
         return row + answers[self._links[place]].dual if answers and place in self._links else row
 
     def restored(self, outcome: Outcome) -> Outcome:
@@ -76,11 +76,11 @@ class Resampled:
         values = self.values(outcome)
         answers = [
             replace(answer, sampling=self.refits.get(place))
-            for place, answer in enumerate(outcome.answers[: len(self.original.pieces)])
+            for place, answer in enumerate(outcome.answers[: len(self.original.clauses)])
         ]
         for place, refit in self.refits.items() if values else ():
-            piece = self.original.pieces[place]
-            if isinstance(piece, Moments) and piece.source:
+            clause = self.original.clauses[place]
+            if isinstance(clause, Moments) and clause.source:
                 weights = outcome.values[self._stand_ins[place][0]]
-                piece.source.remember(values[piece.variable], refit, weights)
+                clause.source.remember(values[clause.variable], refit, weights)
         return replace(outcome, values=values, answers=answers)

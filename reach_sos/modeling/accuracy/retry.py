@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...solver.program import Status
+from ...solver.program import Termination
 from ...support.arrays import Array
 from ..conic import POINTS, RAYS
 from ..refit import Refit
@@ -19,7 +19,7 @@ _FAINTEST = 1e-16
 _DWARFED = 10
 """New nodes are worth a try if the data are this much larger than the value."""
 
-_WORST_TO_BEST = [Status.FAILED, *RAYS, Status.FEASIBLE, Status.OPTIMAL]
+_WORST_TO_BEST = [Termination.FAILED, *RAYS, Termination.FEASIBLE, Termination.OPTIMAL]
 
 
 def new_nodes(verdict: Verdict) -> dict[int, Refit]:
@@ -36,7 +36,7 @@ def new_nodes(verdict: Verdict) -> dict[int, Refit]:
             point = _negative_point(verdict, audit)
             needed |= point is not None or audit.is_blurred or audit.is_cramped
             needed |= _is_slack(verdict, audit)
-        refuted = point is not None and solved is not Status.FAILED
+        refuted = point is not None and solved is not Termination.FAILED
         if rows_in_doubt and not (audit.is_member or refuted):
             refits[place] = _nodes_for_rows(verdict, place)
         if needed and not refits.get(place):
@@ -52,7 +52,7 @@ def supersedes(later: Verdict, earlier: Verdict) -> bool:
     if not _differ(later, earlier):
         return new > old or (new == old and later.error <= earlier.error)
     agree = abs(later.value - earlier.value) <= earlier.tolerance
-    if earlier.status is not Status.OPTIMAL or (new < old and agree):
+    if earlier.status is not Termination.OPTIMAL or (new < old and agree):
         return new >= old
     if any(_negative_point(earlier, audit) is not None for audit in earlier.tested):
         return True

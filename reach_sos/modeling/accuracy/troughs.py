@@ -30,7 +30,7 @@ _SHORTEST = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Troughs:
     """Points of the set, and the polynomial's values there.
 
     First come the lowest local `minima`, from the lowest up, and then the other points seen on the
@@ -42,7 +42,7 @@ class Survey:
     values: Array
 
 
-def survey(poly: Poly, conditions: Sequence[Condition], hints: Array, shaped: bool) -> Survey:
+def survey(poly: Poly, conditions: Sequence[Condition], hints: Array, shaped: bool) -> Troughs:
     """Search from `hints`, and from every distance unless the set is `shaped`: in the unit cube."""
     rng, dimension = np.random.default_rng(0), hints.shape[1]
     radii = np.repeat(10 ** np.arange(-3, 0.1 if shaped else 8.1, 0.5), _STARTS)[:, None]
@@ -76,7 +76,7 @@ def survey(poly: Poly, conditions: Sequence[Condition], hints: Array, shaped: bo
     minima = minima[np.argsort(precise.values([poly], minima)[:, 0])]
     others = np.vstack([seen, ends])
     points = np.vstack([minima, others[np.argsort(np.abs(others - hints[0]).max(axis=1))]])
-    return Survey(minima, points, precise.values([poly], points)[:, 0])
+    return Troughs(minima, points, precise.values([poly], points)[:, 0])
 
 
 def _is_near(points: Array) -> Mask:

@@ -31,12 +31,12 @@ def has_point(outcome: Outcome) -> bool:
 def at_nodes(resampled: Resampled, place: int, outcome: Outcome) -> tuple[Array, Array]:
     """A cone's two sides at its nodes: the polynomial's values, and the measure's weights."""
     model = resampled.model
-    piece = model.pieces[place]
-    if isinstance(piece, Member):
-        return piece.rows.at(outcome.values), outcome.answers[place].dual
-    assert isinstance(piece, Moments)
-    row = model.reduced_cost(piece.variable, outcome.answers)
-    return piece.cone.lifted(row), piece.cone.lifted(outcome.values[piece.variable])
+    clause = model.clauses[place]
+    if isinstance(clause, Member):
+        return clause.rows.at(outcome.values), outcome.answers[place].dual
+    assert isinstance(clause, Moments)
+    row = model.reduced_cost(clause.variable, outcome.answers)
+    return clause.cone.lifted(row), clause.cone.lifted(outcome.values[clause.variable])
 
 
 def accuracy(resampled: Resampled, outcome: Outcome, unit: float) -> Accuracy:
@@ -55,13 +55,13 @@ def accuracy(resampled: Resampled, outcome: Outcome, unit: float) -> Accuracy:
         value = float(original.cost.at(values)[0])
         error += _ROUNDING * original.cost.magnitude(values)[0]
     bought = 0.0
-    for place, (piece, answer) in enumerate(zip(original.pieces, outcome.answers, strict=False)):
-        solved = resampled.model.pieces[place]
+    for place, (clause, answer) in enumerate(zip(original.clauses, outcome.answers, strict=False)):
+        solved = resampled.model.clauses[place]
         if isinstance(solved, Member | Moments):
             polynomial, weights = at_nodes(resampled, place, outcome)
             bought += abs(float(weights @ solved.cone.residual(polynomial, answer.factors)))
-        if not isinstance(piece, Moments):
-            rows = solved.rows if isinstance(solved, Member) else piece.rows
+        if not isinstance(clause, Moments):
+            rows = solved.rows if isinstance(solved, Member) else clause.rows
             error += _ROUNDING * float(np.abs(answer.dual) @ rows.magnitude(values))
     return Accuracy(value, float(max(error, bought)))
 
@@ -72,18 +72,18 @@ def is_unmet(resampled: Resampled, outcome: Outcome, tolerance: float) -> bool:
     Its dual need not put a price on that. A measure that is slightly negative counts by how much
     it can move the row.
     """
-    model, cones = resampled.model, resampled.original.pieces
+    model, cones = resampled.model, resampled.original.clauses
     if not any(isinstance(p, Member | Moments) and p.source and p.source.has_data for p in cones):
         return False
     defects = {
         p.variable: max(0, -p.cone.least_eigenvalue(p.cone.lifted(outcome.values[p.variable])))
-        for p in model.pieces
+        for p in model.clauses
         if isinstance(p, Moments)
     }
-    for piece in model.pieces:
-        if isinstance(piece, Linear):
-            rows, values = piece.rows, piece.rows.at(outcome.values)
-            errors = np.abs(values) if piece.equality else -values
+    for clause in model.clauses:
+        if isinstance(clause, Linear):
+            rows, values = clause.rows, clause.rows.at(outcome.values)
+            errors = np.abs(values) if clause.equality else -values
             errors = errors + rows.magnitude({v: np.full(v.dim, d) for v, d in defects.items()})
             errors = errors + _ROUNDING * rows.magnitude(outcome.values)
             size = np.abs(rows.constant).max(initial=0)
@@ -105,17 +105,17 @@ def steepest_row(resampled: Resampled, place: int) -> Array | None:
 
 def ray_margin(resampled: Resampled, place: int, outcome: Outcome) -> float:
     """How negative a ray's polynomial must be for the measure at `place` to slip through."""
-    pairs = zip(resampled.original.pieces, outcome.answers, strict=False)
+    pairs = zip(resampled.original.clauses, outcome.answers, strict=False)
     gain = sum(float(a.dual @ p.rows.constant) for p, a in pairs if isinstance(p, Linear))
     return float(abs(gain) * min(_relative_rows(resampled, place)[1], default=0)) or np.inf
 
 
 def _relative_rows(resampled: Resampled, place: int) -> tuple[list[Array], list[float]]:
     """A measure's rows over their constants, and their sizes. The least is about 1 / its mass."""
-    old, new = resampled.original.pieces[place], resampled.model.pieces[place]
+    old, new = resampled.original.clauses[place], resampled.model.clauses[place]
     assert isinstance(old, Moments) and isinstance(new, Moments)
     rows, slopes = [], []
-    for given, sampled in zip(resampled.original.pieces, resampled.model.pieces, strict=False):
+    for given, sampled in zip(resampled.original.clauses, resampled.model.clauses, strict=False):
         if isinstance(given, Linear) and isinstance(sampled, Linear):
             values = new.cone.lifted(sampled.rows.dense(new.variable).T)
             sizes, constants = np.abs(values).max(axis=0), np.abs(given.rows.constant)

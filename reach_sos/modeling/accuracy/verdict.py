@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...solver.program import Settings, Status
+from ...solver.program import Settings, Termination
 from ..bridges.standard import allowed_residual
 from ..conic import POINTS, RAYS, Member, Moments, Outcome
 from .audit import Audit
@@ -69,10 +69,10 @@ class Verdict:
         """Whether the residuals and the value's error are within the tolerances."""
         status, progress = self.solved.status, self.solved.progress
         # On new nodes, the solver's own gap is relative to a unit that may be needlessly small.
-        if status is Status.FEASIBLE and self.resampled.refits and progress:
+        if status is Termination.FEASIBLE and self.resampled.refits and progress:
             worst = np.max([progress.residual, progress.dual_residual])
-            status = Status.OPTIMAL if worst <= self.settings.loose_residual else status
-        return status is Status.OPTIMAL and self.error <= self.tolerance and not self.is_unmet
+            status = Termination.OPTIMAL if worst <= self.settings.loose_residual else status
+        return status is Termination.OPTIMAL and self.error <= self.tolerance and not self.is_unmet
 
     @property
     def is_precise(self) -> bool:
@@ -89,7 +89,7 @@ class Verdict:
     @property
     def needs_scout(self) -> bool:
         """Whether other nodes might yet make it optimal."""
-        return self.status is not Status.OPTIMAL and any(
+        return self.status is not Termination.OPTIMAL and any(
             audit.can_refit and audit.is_open for audit in self.audits.values()
         )
 
@@ -100,13 +100,15 @@ class Verdict:
 
     @cached_property
     def audits(self) -> dict[int, Audit]:
-        """One for each cone, by its place among the pieces."""
+        """One for each cone, by its place among the clauses."""
         tolerance = _UNKNOWNS * self.settings.loose_residual
         solved, audits = self.solved if has_point(self.solved) else None, {}
-        for place, piece in enumerate(self.resampled.original.pieces):
-            if isinstance(piece, Member | Moments):
+        for place, clause in enumerate(self.resampled.original.clauses):
+            if isinstance(clause, Member | Moments):
                 # A ray has only one side, and says nothing of the polynomials on the other.
-                blind = Status.INFEASIBLE if isinstance(piece, Member) else Status.UNBOUNDED
+                blind = (
+                    Termination.INFEASIBLE if isinstance(clause, Member) else Termination.UNBOUNDED
+                )
                 telling = None if self.solved.status is blind else solved
                 audits[place] = Audit(self.resampled, place, telling, tolerance)
         return audits
@@ -126,32 +128,40 @@ class Verdict:
         return any(audit.counterexample is not None for audit in self.tested)
 
     @property
-    def status(self) -> Status:
+    def status(self) -> Termination:
         return self._judgement[0]
 
     @cached_property
-    def _judgement(self) -> tuple[Status, str]:
+    def _judgement(self) -> tuple[Termination, str]:
         """The status, and why it is lower than the solver's."""
         status = self.solved.status
-        at_best = Status.FEASIBLE if status in POINTS else Status.FAILED
+        at_best = Termination.FEASIBLE if status in POINTS else Termination.FAILED
         for audit in sorted(self.tested, key=lambda audit: not audit.is_member):
             if (point := audit.counterexample) is not None:
-                return Status.FAILED if audit.is_member else at_best, audit.describe(point)
+                return Termination.FAILED if audit.is_member else at_best, audit.describe(point)
         if self.is_unmet:
-            return Status.FAILED, "a linear constraint is lost in the residuals of far larger data"
+            return (
+                Termination.FAILED,
+                "a linear constraint is lost in the residuals of far larger data",
+            )
         # A close value shows that the certificates match, unless there is no objective.
         vouched = status not in POINTS or (self.is_close and self.error > 0)
         if not vouched and any(audit.is_blurred for audit in self.tested):
-            return Status.FAILED, "a polynomial's values vary too widely for a certificate to match"
+            return (
+                Termination.FAILED,
+                "a polynomial's values vary too widely for a certificate to match",
+            )
         if self._is_hidden and self.error > 0:
             return at_best, "some unknowns cancel to within rounding, so their effect is lost"
         if not self.is_close:
             words = f"the value may be off by {self.error:.1e}, as larger terms cancel in it"
-            return (at_best, words) if status is Status.OPTIMAL else (status, self.solved.doubt)
+            return (
+                (at_best, words) if status is Termination.OPTIMAL else (status, self.solved.doubt)
+            )
         for audit in self.tested if self.error else ():
             if (point := audit.unseen(self.tolerance)) is not None:
                 return at_best, audit.describe(point)
-        return Status.OPTIMAL, ""
+        return Termination.OPTIMAL, ""
 
     def outcome(self) -> Outcome:
         status, doubt = self._judgement

@@ -11,6 +11,7 @@ import numpy as np
 import picos
 
 from ...algebra.exact import Poly, dyadic, ring
+from ...algebra.sets import geometry_of
 from ...certificates import precise
 from ...support.arrays import Array
 from ..affine import Affine
@@ -40,14 +41,14 @@ class Untangled:
 
     def __init__(self, original: Model, sampled: Model) -> None:
         self.model, self.is_hidden, self._sampled = sampled, False, sampled
-        self._sources = [p.source for p in original.pieces if isinstance(p, Member) and p.source]
+        self._sources = [p.source for p in original.clauses if isinstance(p, Member) and p.source]
         used = {v for source in self._sources for v in source.names.values()} - sampled.opaque
         self._variables = [v for v in sampled.variables if v in used]
         count = sum(v.dim for v in used)
         if not 0 < count <= _MOST_UNKNOWNS or not any(s.has_data for s in self._sources):
             return
-        pieces = [piece for piece in sampled.pieces if not isinstance(piece, Moments)]
-        stacked = np.vstack([self._dense(piece.rows) for piece in pieces])
+        clauses = [clause for clause in sampled.clauses if not isinstance(clause, Moments)]
+        stacked = np.vstack([self._dense(clause.rows) for clause in clauses])
         lengths = np.linalg.norm(stacked, axis=0)
         self._scale = 1 / np.where(lengths > 0, lengths, 1)
         _, values, right = np.linalg.svd(np.linalg.qr(_unit_rows(stacked * self._scale), "r"))
@@ -84,7 +85,7 @@ class Untangled:
         """Whether an idle combination shows away from the set, where its parts grow apart."""
         rng = np.random.default_rng(0)
         for source in self._sources if len(idle) else ():
-            if not source.first.region._equalities:
+            if not geometry_of(source.first.region).equalities:
                 points = rng.standard_normal((64, source.first.region.dimension))
                 with np.errstate(all="ignore"):
                     far = self._dense(source.rows(points * np.resize(_DISTANCES, (64, 1))))
@@ -98,12 +99,12 @@ class Untangled:
         units = [{v: unit} for v in self._variables for unit in np.eye(v.dim)]
         rows: list[Sequence[Poly]] = []
         for source in self._sources:
-            if not source.first.region._equalities:
+            if not geometry_of(source.first.region).equalities:
                 known = source.polynomial({})
                 rows.append([source.polynomial(unit) - known for unit in units])
-        for piece in self._sampled.pieces:
-            if not isinstance(piece, Member | Moments):
-                dense = self._dense(piece.rows)
+        for clause in self._sampled.clauses:
+            if not isinstance(clause, Member | Moments):
+                dense = self._dense(clause.rows)
                 dense = dense * (np.abs(_unit_rows(dense * self._scale)) > _HIDDEN)
                 rows += [[ring(1).constant(dyadic(c)) for c in row] for row in dense]
         return precise.rank(rows)

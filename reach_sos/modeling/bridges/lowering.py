@@ -1,4 +1,4 @@
-"""Pieces as stock picos constraints, and a picos solution read back."""
+"""Clauses as stock picos constraints, and a picos solution read back."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,11 +11,11 @@ from picos.constraints import AffineConstraint, LMIConstraint
 from picos.modeling.solution import PS_INFEASIBLE, PS_UNBOUNDED
 
 from ...solver.cost import Shape
-from ...solver.program import Multiplier, Progress, Settings, Status
+from ...solver.program import GramTerm, Progress, Settings, Termination
 from ...support.arrays import Array
 from ...support.errors import InputError
 from ..affine import Affine, Variable
-from ..conic import Answer, Linear, Matrix, Member, Moments, Outcome, Piece
+from ..conic import Answer, Clause, Linear, Matrix, Member, Moments, Outcome
 from ..memory import bytes_needed, shortage
 
 _MAX_ITERATIONS = 200
@@ -26,19 +26,21 @@ Reader = Callable[[picos.Solution], Answer]
 
 @dataclass(frozen=True, eq=False)
 class Lowered:
-    """A plain picos problem that shares its variables with the pieces."""
+    """A plain picos problem that shares its variables with the clauses."""
 
     problem: picos.Problem
     readers: Sequence[Reader]
     others: Sequence[Any]
 
 
-def lower(pieces: Sequence[Piece], others: Sequence[Any], objective: Any, options: Any) -> Lowered:
+def lower(
+    clauses: Sequence[Clause], others: Sequence[Any], objective: Any, options: Any
+) -> Lowered:
     """`others` are picos constraints, which are passed on as they are."""
     shapes = [
-        Shape(piece.cone.dimension, [m.basis.shape[1] for m in piece.cone.multipliers], 1)
-        for piece in pieces
-        if isinstance(piece, Member | Moments)
+        Shape(clause.cone.dimension, [m.basis.shape[1] for m in clause.cone.multipliers], 1)
+        for clause in clauses
+        if isinstance(clause, Member | Moments)
     ]
     if words := shortage(bytes_needed(shapes, expanded=True)):
         raise InputError(f"written out for a picos solver, the problem {words}: lower the degree")
@@ -47,27 +49,27 @@ def lower(pieces: Sequence[Piece], others: Sequence[Any], objective: Any, option
     for constraint in others:
         problem.add_constraint(constraint)
     readers = []
-    for number, piece in enumerate(pieces):
-        if isinstance(piece, Linear):
-            readers.append(_linear(problem, piece))
-        elif isinstance(piece, Matrix):
-            readers.append(_matrix(problem, piece))
-        elif isinstance(piece, Member):
-            readers.append(_member(problem, piece, f"_gram{number}"))
+    for number, clause in enumerate(clauses):
+        if isinstance(clause, Linear):
+            readers.append(_linear(problem, clause))
+        elif isinstance(clause, Matrix):
+            readers.append(_matrix(problem, clause))
+        elif isinstance(clause, Member):
+            readers.append(_member(problem, clause, f"_gram{number}"))
         else:
-            readers.append(_moments(problem, piece))
+            readers.append(_moments(problem, clause))
     return Lowered(problem, readers, others)
 
 
-def _linear(problem: picos.Problem, piece: Linear) -> Reader:
+def _linear(problem: picos.Problem, clause: Linear) -> Reader:
     """Rows that read 0 = 0 are left out, as they would make a solver's system singular."""
-    used = piece.rows.constant != 0
-    for variable in piece.rows.linear:
-        used |= piece.rows.dense(variable).any(axis=1)
+    used = clause.rows.constant != 0
+    for variable in clause.rows.linear:
+        used |= clause.rows.dense(variable).any(axis=1)
     if not used.any():
         return lambda solution: Answer(np.zeros(len(used)))
-    rows = piece.rows.taken(used).to_picos("rows")
-    constraint = problem.add_constraint(rows == 0 if piece.equality else rows >= 0)
+    rows = clause.rows.taken(used).to_picos("rows")
+    constraint = problem.add_constraint(rows == 0 if clause.equality else rows >= 0)
 
     def read(solution: picos.Solution) -> Answer:
         dual = np.zeros(len(used))
@@ -77,17 +79,17 @@ def _linear(problem: picos.Problem, piece: Linear) -> Reader:
     return read
 
 
-def _matrix(problem: picos.Problem, piece: Matrix) -> Reader:
-    order = round(len(piece.rows) ** 0.5)
+def _matrix(problem: picos.Problem, clause: Matrix) -> Reader:
+    order = round(len(clause.rows) ** 0.5)
     if not order:
         return lambda solution: Answer(np.zeros(0))
-    constraint = problem.add_constraint(piece.rows.to_picos("matrix", (order, order)) >> 0)
+    constraint = problem.add_constraint(clause.rows.to_picos("matrix", (order, order)) >> 0)
     return lambda solution: Answer(_array(solution.duals[constraint]).ravel())
 
 
-def _member(problem: picos.Problem, piece: Member, name: str) -> Reader:
-    rest, grams = piece.rows, []
-    for number, multiplier in enumerate(piece.cone.multipliers):
+def _member(problem: picos.Problem, clause: Member, name: str) -> Reader:
+    rest, grams = clause.rows, []
+    for number, multiplier in enumerate(clause.cone.multipliers):
         gram = Affine(np.zeros(0))
         if order := multiplier.basis.shape[1]:
             variable = picos.SymmetricVariable(f"{name}_{number}", order)
@@ -95,28 +97,30 @@ def _member(problem: picos.Problem, piece: Member, name: str) -> Reader:
             gram = Affine.of(variable)
         rest += -_rank_ones(multiplier) @ gram
         grams.append(gram)
-    equality = _linear(problem, Linear(piece.cone.reduced(rest), equality=True))
+    equality = _linear(problem, Linear(clause.cone.reduced(rest), equality=True))
 
     def read(solution: picos.Solution) -> Answer:
         entries = (gram.at({v: primal(solution, v) for v in gram.linear}) for gram in grams)
-        return Answer(piece.cone.lifted(equality(solution).dual), list(map(_factor, entries)))
+        return Answer(clause.cone.lifted(equality(solution).dual), list(map(_factor, entries)))
 
     return read
 
 
-def _moments(problem: picos.Problem, piece: Moments) -> Reader:
-    whole = Affine.of(piece.variable)
-    weights = whole.taken(slice(piece.cone.dimension))
-    if piece.source and len(whole) > len(weights):
+def _moments(problem: picos.Problem, clause: Moments) -> Reader:
+    whole = Affine.of(clause.variable)
+    weights = whole.taken(slice(clause.cone.dimension))
+    if clause.source and len(whole) > len(weights):
         spare = whole.taken(slice(len(weights), None))
-        sums = piece.source.spare(piece.source.first) @ weights
+        sums = clause.source.spare(clause.source.first) @ weights
         _linear(problem, Linear(spare + sums.scaled(-1), equality=True))
-    weights = piece.cone.lifted(weights)
-    matrices = [_matrix(problem, Matrix(_rank_ones(m).T @ weights)) for m in piece.cone.multipliers]
+    weights = clause.cone.lifted(weights)
+    matrices = [
+        _matrix(problem, Matrix(_rank_ones(m).T @ weights)) for m in clause.cone.multipliers
+    ]
     return lambda solution: Answer(np.zeros(0), [_factor(m(solution).dual) for m in matrices])
 
 
-def _rank_ones(multiplier: Multiplier) -> Array:
+def _rank_ones(multiplier: GramTerm) -> Array:
     """Row i holds the entries of generator[i] * basis[i]' basis[i]."""
     basis = multiplier.basis
     outer = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
@@ -139,7 +143,7 @@ def _factor(entries: Array) -> Array:
     return np.asarray(vectors * np.sqrt(np.maximum(values, 0)))
 
 
-def run(problem: picos.Problem) -> tuple[Status, picos.Solution | None]:
+def run(problem: picos.Problem) -> tuple[Termination, picos.Solution | None]:
     """Solve without applying. A point, whatever its solver claims for it, comes as FEASIBLE."""
     limit = problem.options.max_iterations or _MAX_ITERATIONS
     # When picos is set to return nothing, a solution can be had only by applying it.
@@ -147,38 +151,38 @@ def run(problem: picos.Problem) -> tuple[Status, picos.Solution | None]:
     try:
         found = problem.solve(primals=None, duals=None, apply_solution=mute, max_iterations=limit)
     except (ArithmeticError, np.linalg.LinAlgError):
-        return Status.FAILED, None
+        return Termination.FAILED, None
     except ValueError as error:
         # This is how cvxopt reports a singular system or a step out of the cone.
         if not any(words in str(error) for words in ("Rank(", "domain error")):
             raise
-        return Status.FAILED, None
+        return Termination.FAILED, None
     solution = found or problem.last_solution
     if solution.problemStatus in (PS_INFEASIBLE, PS_UNBOUNDED):
-        return Status(solution.problemStatus), solution
+        return Termination(solution.problemStatus), solution
     values = list(solution.primals.values())
     complete = all(v is not None and np.isfinite(v).all() for v in values)
     if not complete or len(values) < len(problem.variables):
-        return Status.FAILED, solution
-    return Status.FEASIBLE, solution
+        return Termination.FAILED, solution
+    return Termination.FEASIBLE, solution
 
 
 def read(lowered: Lowered, solution: picos.Solution) -> list[Answer]:
-    """Each piece's answer, or none at all if the solver left a dual out."""
+    """Each clause's answer, or none at all if the solver left a dual out."""
     try:
         return [reader(solution) for reader in lowered.readers]
     except (KeyError, TypeError):
         return []
 
 
-def judged(progress: Progress, settings: Settings) -> Status:
+def judged(progress: Progress, settings: Settings) -> Termination:
     """The status that residuals and gap earn, by the native solver's own standard."""
     if not progress.residual <= settings.loose_residual:
-        return Status.FAILED
+        return Termination.FAILED
     closed = progress.gap <= settings.loose_gap
     if closed and not progress.dual_residual > settings.loose_residual:
-        return Status.OPTIMAL
-    return Status.FEASIBLE
+        return Termination.OPTIMAL
+    return Termination.FEASIBLE
 
 
 def solve(lowered: Lowered, variables: Sequence[Variable], settings: Settings) -> Outcome:
@@ -186,12 +190,12 @@ def solve(lowered: Lowered, variables: Sequence[Variable], settings: Settings) -
     problem = lowered.problem
     status, solution = run(problem)
     name = solution.solver if solution else problem.options.solver or "picos"
-    if solution is None or status is not Status.FEASIBLE:
+    if solution is None or status is not Termination.FEASIBLE:
         return Outcome(status, name)
     progress = _measured(problem, solution)
     status = judged(progress, settings)
-    if status is Status.OPTIMAL and solution.primalStatus != "optimal":
-        status = Status.FEASIBLE
+    if status is Termination.OPTIMAL and solution.primalStatus != "optimal":
+        status = Termination.FEASIBLE
     values = {variable: primal(solution, variable) for variable in variables}
     answers = read(lowered, solution)
     duals = {c: solution.duals.get(c) for c in lowered.others}

@@ -17,12 +17,12 @@ from ...solver.program import (
     Progress,
     Result,
     Settings,
-    Status,
     SumOfSquares,
+    Termination,
 )
 from ...support.arrays import Array
 from ..affine import Affine
-from ..conic import Cone, Linear, Moments, Piece, dual_status
+from ..conic import Clause, Cone, Linear, Moments, dual_status
 from . import lowering
 
 _RANK_TOLERANCE = 1e-13
@@ -52,27 +52,27 @@ def solve(program: Program, options: Any, settings: Settings) -> Result:
     target = back.T @ program.cost
     unreached = np.abs(stacked.T @ (orthonormal @ target) - program.cost).max(initial=0)
     if rank < len(program.cost) and unreached > 1e-6 * (1 + np.abs(program.cost).max()):
-        return _without_point(program, Status.UNBOUNDED)
+        return _without_point(program, Termination.UNBOUNDED)
 
-    pieces: dict[int | None, Piece] = {}
+    clauses: dict[int | None, Clause] = {}
     for k, (block, cone, y) in enumerate(zip(program.blocks, cones, duals, strict=True)):
         if isinstance(block, SumOfSquares):
-            pieces[k] = Moments(y, cone)
+            clauses[k] = Moments(y, cone)
         elif isinstance(block, Nonnegative):
-            pieces[k] = Linear(Affine.of(y), equality=False)
+            clauses[k] = Linear(Affine.of(y), equality=False)
     if rank:
         columns = np.split(orthonormal.T, ends, axis=1)
-        pieces[None] = Linear(Affine(-target, dict(zip(duals, columns, strict=True))), True)
+        clauses[None] = Linear(Affine(-target, dict(zip(duals, columns, strict=True))), True)
     cost = Affine(np.zeros(1), {y: b[None] for y, b in zip(duals, offsets, strict=True)})
-    lowered = lowering.lower(list(pieces.values()), [], ("min", cost.to_picos("cost")), options)
+    lowered = lowering.lower(list(clauses.values()), [], ("min", cost.to_picos("cost")), options)
 
     status, solution = lowering.run(lowered.problem)
 
-    if solution is None or status is not Status.FEASIBLE:
+    if solution is None or status is not Termination.FEASIBLE:
         return _without_point(program, dual_status(status))
-    answers = dict(zip(pieces, lowering.read(lowered, solution), strict=False))
+    answers = dict(zip(clauses, lowering.read(lowered, solution), strict=False))
     if not answers:
-        return _without_point(program, Status.FAILED)
+        return _without_point(program, Termination.FAILED)
     x = -back @ answers[None].dual if rank else np.zeros(len(program.cost))
     weights = [c.lifted(lowering.primal(solution, y)) for c, y in zip(cones, duals, strict=True)]
     factors = [answers[k].factors if k in answers else () for k in range(len(duals))]
@@ -84,7 +84,7 @@ def _cone(block: Block) -> Cone:
     return Cone(block.multipliers, block.reduction) if isinstance(block, SumOfSquares) else Cone(())
 
 
-def _without_point(program: Program, status: Status) -> Result:
+def _without_point(program: Program, status: Termination) -> Result:
     duals = [np.full(len(block.rows.offset), np.nan) for block in program.blocks]
     progress = Progress(0, *[np.nan] * 5)
     return Result(status, program.cost * np.nan, duals, [()] * len(duals), progress, 0, 0.0)

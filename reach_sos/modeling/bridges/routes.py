@@ -14,7 +14,7 @@ from ...solver.program import Settings
 from ...support.errors import InputError
 from ..accuracy import attempts
 from ..affine import Affine, Variable
-from ..conic import Linear, Matrix, Model, Outcome, Piece
+from ..conic import Clause, Linear, Matrix, Model, Outcome
 from ..constraints import Structured
 from ..options import NATIVE
 from . import lowering, peers, standard
@@ -23,23 +23,23 @@ from . import lowering, peers, standard
 def lower(problem: picos.Problem, options: Any) -> lowering.Lowered:
     """The problem with stock picos constraints only."""
     constraints = list(problem.constraints.values())
-    pieces = [piece for c in constraints if isinstance(c, Structured) for piece in c._pieces]
+    clauses = [clause for c in constraints if isinstance(c, Structured) for clause in c._pieces]
     others = [c for c in constraints if not isinstance(c, Structured)]
-    return lowering.lower(pieces, others, problem.objective, options)
+    return lowering.lower(clauses, others, problem.objective, options)
 
 
 def solve(
     problem: picos.Problem, options: Any, native: bool, settings: Settings
-) -> tuple[Outcome, dict[Any, tuple[Piece, ...]]]:
-    """The outcome, and for each constraint the pieces that its answers follow.
+) -> tuple[Outcome, dict[Any, tuple[Clause, ...]]]:
+    """The outcome, and for each constraint the clauses that its answers follow.
 
     `settings` are the native solver's. A picos solver reads its tolerances from `options`, in its
     own way, so its point is held to the default ones.
     """
     default = Settings(deadline=settings.deadline)
     variables = list(problem.variables.values())
-    pieces = {c: own for c in problem.constraints.values() if (own := _pieces_of(c))}
-    flat = [piece for own in pieces.values() for piece in own]
+    clauses = {c: own for c in problem.constraints.values() if (own := _pieces_of(c))}
+    flat = [clause for own in clauses.values() for clause in own]
     direction, function = problem.no
     cost = None
     if isinstance(function, AffineExpression):
@@ -48,19 +48,19 @@ def solve(
     if obstacle and native:
         raise InputError(f"the native solver does not take {obstacle}: leave the solver to picos")
     if obstacle:
-        others = [c for c in problem.constraints.values() if c not in pieces]
+        others = [c for c in problem.constraints.values() if c not in clauses]
         model = Model(cost, flat, variables, _opaque(problem, others))
         run = partial(_run_lowered, others=others, objective=problem.objective, options=options)
-        return attempts.solve(model, run, default, _run_native), pieces
-    flat += [piece for variable in variables for piece in _bounds_of(variable)]
+        return attempts.solve(model, run, default, _run_native), clauses
+    flat += [clause for variable in variables for clause in _bounds_of(variable)]
     model = Model(cost, flat, variables)
     if options.solver or options.ad_hoc_solver:
         run = partial(_run_peer, options=options)
-        return attempts.solve(model, run, default, _run_native), pieces
-    return attempts.solve(model, _run_native, settings), pieces
+        return attempts.solve(model, run, default, _run_native), clauses
+    return attempts.solve(model, _run_native, settings), clauses
 
 
-def _pieces_of(constraint: Any) -> tuple[Piece, ...]:
+def _pieces_of(constraint: Any) -> tuple[Clause, ...]:
     if isinstance(constraint, Structured):
         return constraint._pieces
     if isinstance(constraint, AffineConstraint):
@@ -75,14 +75,14 @@ def _is_special(*variables: Variable) -> bool:
 
 
 def _opaque(problem: picos.Problem, others: list[Any]) -> frozenset[Variable]:
-    """The variables with bounds, whole values or a part in what has no pieces."""
+    """The variables with bounds, whole values or a part in what has no clauses."""
     own = {v for v in problem.variables.values() if any(v.bound_dicts) or _is_special(v)}
     if not isinstance(problem.no.function, AffineExpression):
         own |= problem.no.function.variables
     return frozenset(own).union(*(constraint.variables for constraint in others))
 
 
-def _bounds_of(variable: Variable) -> Iterator[Piece]:
+def _bounds_of(variable: Variable) -> Iterator[Clause]:
     for sign, bounds in zip((1, -1), variable.bound_dicts, strict=True):
         if bounds:
             entries = np.equal.outer(list(bounds), range(variable.dim)).astype(float)
@@ -90,7 +90,7 @@ def _bounds_of(variable: Variable) -> Iterator[Piece]:
             yield Linear(rows.scaled(sign), equality=False)
 
 
-def _obstacle(problem: picos.Problem, pieces: list[Piece]) -> str | None:
+def _obstacle(problem: picos.Problem, clauses: list[Clause]) -> str | None:
     """What keeps the problem out of the standard form, if anything does."""
     for constraint in problem.constraints.values():
         if not isinstance(constraint, Structured | AffineConstraint):
@@ -99,7 +99,7 @@ def _obstacle(problem: picos.Problem, pieces: list[Piece]) -> str | None:
         return "an objective that is not affine"
     if not problem.continuous:
         return "integer variables"
-    return None if standard.fits(pieces) else "memberships and measures in one problem"
+    return None if standard.fits(clauses) else "memberships and measures in one problem"
 
 
 def _run_native(model: Model, settings: Settings) -> Outcome:
@@ -116,5 +116,5 @@ def _run_lowered(
 ) -> Outcome:
     if model.cost is not None and objective.direction != "find":
         objective = ("min", model.cost.to_picos("cost"))
-    lowered = lowering.lower(model.pieces, others, objective, options)
+    lowered = lowering.lower(model.clauses, others, objective, options)
     return lowering.solve(lowered, model.variables, settings)

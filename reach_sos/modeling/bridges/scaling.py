@@ -36,20 +36,22 @@ class Units:
             linear = {v: rows.dense(v) * self.variables[v] for v in rows.linear}
             return Affine(rows.at(self.origin), linear).scaled(1 / unit)
 
-        pieces = [
-            piece if isinstance(piece, Moments) else replace(piece, rows=scaled(piece.rows, unit))
-            for piece, unit in zip(model.pieces, self.rows, strict=True)
+        clauses = [
+            clause
+            if isinstance(clause, Moments)
+            else replace(clause, rows=scaled(clause.rows, unit))
+            for clause, unit in zip(model.clauses, self.rows, strict=True)
         ]
         cost = None if model.cost is None else scaled(model.cost, self.cost)
-        return replace(model, cost=cost, pieces=pieces)
+        return replace(model, cost=cost, clauses=clauses)
 
     def undone(self, model: Model, outcome: Outcome) -> Outcome:
         """The outcome in the units of `model`. Its residuals and gap stay the scaled ones."""
         answers = []
-        for piece, unit, answer in zip(model.pieces, self.rows, outcome.answers, strict=False):
+        for clause, unit, answer in zip(model.clauses, self.rows, outcome.answers, strict=False):
             size = unit[0]
-            if isinstance(piece, Moments):
-                size = self.cost / self.variables[piece.variable][0]
+            if isinstance(clause, Moments):
+                size = self.cost / self.variables[clause.variable][0]
             factors = [factor * np.sqrt(size) for factor in answer.factors]
             answers.append(Answer(answer.dual * self.cost / unit, factors))
         values = {
@@ -62,7 +64,7 @@ class Units:
 def as_given(model: Model) -> Units | None:
     """Units of 1, if the data are moderate."""
     table = _Table(model)
-    offsets = np.array([np.abs(piece.rows.constant).max(initial=0) for piece in table.pieces])
+    offsets = np.array([np.abs(clause.rows.constant).max(initial=0) for clause in table.clauses])
     wholes = np.concatenate(
         [table.sizes.max(axis=0, initial=0), table.sizes.max(axis=1, initial=0)]
     )
@@ -102,19 +104,19 @@ class _Table:
 
     def __init__(self, model: Model, origin: Mapping[Variable, Array] | None = None) -> None:
         self._model = model
-        self.pieces = [piece for piece in model.pieces if not isinstance(piece, Moments)]
+        self.clauses = [clause for clause in model.clauses if not isinstance(clause, Moments)]
         self._columns, self._width = {}, 0
         for variable in model.variables:
             start = self._width
             self._width += 1 if variable in model.measures else variable.dim
             self._columns[variable] = slice(start, self._width)
         sizes, offsets, demands = [np.zeros((0, self._width))], [np.zeros(0)], [np.zeros(0)]
-        for piece in self.pieces:
-            size, offset = self._sizes(piece.rows), piece.rows.at(origin or {})
+        for clause in self.clauses:
+            size, offset = self._sizes(clause.rows), clause.rows.at(origin or {})
             demand = np.abs(offset)
-            if isinstance(piece, Linear):
+            if isinstance(clause, Linear):
                 size *= size.max(axis=1, keepdims=True, initial=0) > _NOISE * size.max(initial=0)
-                demand = demand if piece.equality else np.maximum(0, -offset)
+                demand = demand if clause.equality else np.maximum(0, -offset)
             else:
                 size, offset = size.max(axis=0, keepdims=True), demand.max(keepdims=True)
                 demand = offset
@@ -137,9 +139,9 @@ class _Table:
 
     def leaned_on(self, answers: Sequence[Answer], rows: Array) -> float:
         """The mean size of the offsets, in these units for the rows, as the duals weigh them."""
-        pairs = zip(self._model.pieces, answers, strict=True)
-        duals = [np.abs(a.dual) for piece, a in pairs if not isinstance(piece, Moments)]
-        parts = zip(self.pieces, duals, np.split(rows, self._ends), strict=False)
+        pairs = zip(self._model.clauses, answers, strict=True)
+        duals = [np.abs(a.dual) for clause, a in pairs if not isinstance(clause, Moments)]
+        parts = zip(self.clauses, duals, np.split(rows, self._ends), strict=False)
         totals = [((y * unit).sum(), y @ np.abs(p.rows.at(self._origin))) for p, y, unit in parts]
         weight, share = np.reshape(totals, (-1, 2)).sum(axis=0)
         return float(share and share / weight)
@@ -156,7 +158,7 @@ class _Table:
         for v, own in self._columns.items():
             variables[v] = np.ones(v.dim) * (1 if v in model.opaque else columns[own])
         shares = iter(np.split(rows, self._ends))
-        listed = [np.ones(1) if isinstance(p, Moments) else next(shares) for p in model.pieces]
+        listed = [np.ones(1) if isinstance(p, Moments) else next(shares) for p in model.clauses]
         return Units(variables, listed, float(_power_of_two(np.array(cost))))
 
 

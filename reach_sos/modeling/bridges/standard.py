@@ -1,4 +1,4 @@
-"""Pieces in the solver's standard form, and its result read back.
+"""Clauses in the solver's standard form, and its result read back.
 
 Memberships and linear rows are that form. Measures and linear rows are its conic dual.
 """
@@ -15,19 +15,19 @@ from ...solver.program import (
     Result,
     Rows,
     Settings,
-    Status,
     SumOfSquares,
+    Termination,
     Zero,
 )
 from ...support.arrays import Array, Indices
 from ..affine import Affine, Variable
-from ..conic import Answer, Linear, Member, Model, Moments, Outcome, Piece, dual_status
+from ..conic import Answer, Clause, Linear, Member, Model, Moments, Outcome, dual_status
 
 Solver = Callable[[Program], Result]
 
 
-def fits(pieces: Sequence[Piece]) -> bool:
-    return not {Member, Moments} <= {type(piece) for piece in pieces}
+def fits(clauses: Sequence[Clause]) -> bool:
+    return not {Member, Moments} <= {type(clause) for clause in clauses}
 
 
 def allowed_residual(model: Model, settings: Settings) -> float:
@@ -38,10 +38,10 @@ def allowed_residual(model: Model, settings: Settings) -> float:
 
 
 def solve(model: Model, solver: Solver, name: str, settings: Settings) -> Outcome:
-    """The model's pieces must fit, and its cost be affine."""
+    """The model's clauses must fit, and its cost be affine."""
     assert model.cost is not None
     route = _as_dual if model.measures else _directly
-    result, values, answers = route(model.cost, model.pieces, model.variables, solver)
+    result, values, answers = route(model.cost, model.clauses, model.variables, solver)
     progress = result.progress
     status = result.status
     if model.measures:
@@ -49,8 +49,10 @@ def solve(model: Model, solver: Solver, name: str, settings: Settings) -> Outcom
             progress, residual=progress.dual_residual, dual_residual=progress.residual
         )
         status = dual_status(status)
-        if status is Status.FEASIBLE and not progress.residual <= allowed_residual(model, settings):
-            status = Status.FAILED
+        if status is Termination.FEASIBLE and not progress.residual <= allowed_residual(
+            model, settings
+        ):
+            status = Termination.FAILED
     info = {"iterations": result.iterations, "flops": result.flops}
     return Outcome(status, name, values, answers, progress, info)
 
@@ -71,18 +73,18 @@ def _rows(parts: Sequence[tuple[Indices, Array]], offset: Array) -> Rows:
 
 
 def _directly(
-    cost: Affine, pieces: Sequence[Piece], variables: Sequence[Variable], solver: Solver
+    cost: Affine, clauses: Sequence[Clause], variables: Sequence[Variable], solver: Solver
 ) -> _Reading:
     spans = dict(zip(variables, _spans([v.dim for v in variables]), strict=True))
     blocks: list[Block] = []
-    for piece in pieces:
-        assert isinstance(piece, Linear | Member)
-        used = [v for v in variables if v in piece.rows.linear]
-        rows = _rows([(spans[v], piece.rows.dense(v)) for v in used], piece.rows.constant)
-        if isinstance(piece, Member):
-            blocks.append(SumOfSquares(rows, piece.cone.multipliers, piece.cone.reduction))
+    for clause in clauses:
+        assert isinstance(clause, Linear | Member)
+        used = [v for v in variables if v in clause.rows.linear]
+        rows = _rows([(spans[v], clause.rows.dense(v)) for v in used], clause.rows.constant)
+        if isinstance(clause, Member):
+            blocks.append(SumOfSquares(rows, clause.cone.multipliers, clause.cone.reduction))
         else:
-            blocks.append(Zero(rows) if piece.equality else Nonnegative(rows))
+            blocks.append(Zero(rows) if clause.equality else Nonnegative(rows))
     vector = np.concatenate([np.zeros(0), *(cost.dense(v)[0] for v in variables)])
 
     result = solver(Program(vector, blocks))
@@ -92,12 +94,12 @@ def _directly(
 
 
 def _as_dual(
-    cost: Affine, pieces: Sequence[Piece], variables: Sequence[Variable], solver: Solver
+    cost: Affine, clauses: Sequence[Clause], variables: Sequence[Variable], solver: Solver
 ) -> _Reading:
     """The solver's unknowns are the duals of the linear rows, and each variable is a block."""
-    linear = [piece for piece in pieces if isinstance(piece, Linear)]
-    spans = dict(zip(linear, _spans([len(piece.rows) for piece in linear]), strict=True))
-    cones = {piece.variable: piece.cone for piece in pieces if isinstance(piece, Moments)}
+    linear = [clause for clause in clauses if isinstance(clause, Linear)]
+    spans = dict(zip(linear, _spans([len(clause.rows) for clause in linear]), strict=True))
+    cones = {clause.variable: clause.cone for clause in clauses if isinstance(clause, Moments)}
     blocks: list[Block] = []
     for v in variables:
         parts = [(spans[p], -p.rows.dense(v).T) for p in linear if v in p.rows.linear]
@@ -107,11 +109,11 @@ def _as_dual(
             blocks.append(SumOfSquares(rows, cone.multipliers, cone.reduction))
         else:
             blocks.append(Zero(rows))
-    for piece in linear:
-        if not piece.equality:
-            count = len(piece.rows)
-            blocks.append(Nonnegative(Rows(spans[piece], np.eye(count), np.zeros(count))))
-    vector = np.concatenate([np.zeros(0), *(piece.rows.constant for piece in linear)])
+    for clause in linear:
+        if not clause.equality:
+            count = len(clause.rows)
+            blocks.append(Nonnegative(Rows(spans[clause], np.eye(count), np.zeros(count))))
+    vector = np.concatenate([np.zeros(0), *(clause.rows.constant for clause in linear)])
 
     result = solver(Program(vector, blocks))
 
@@ -119,9 +121,9 @@ def _as_dual(
     factors = dict(zip(variables, result.factors, strict=False))
     values = {v: cones[v].reduced(y) if v in cones else y for v, y in weights.items()}
     answers = [
-        Answer(np.zeros(0), factors[piece.variable])
-        if isinstance(piece, Moments)
-        else Answer(result.x[spans[piece]])  # type: ignore[index]
-        for piece in pieces
+        Answer(np.zeros(0), factors[clause.variable])
+        if isinstance(clause, Moments)
+        else Answer(result.x[spans[clause]])  # type: ignore[index]
+        for clause in clauses
     ]
     return result, values, answers

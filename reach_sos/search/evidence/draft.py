@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...algebra.exact import dyadic
-from ...algebra.sets import Interval
+from ...algebra.geometry import Interval
 from ...proof.model import Claim, Evidence, Proof, Source
 from ...proof.obligations import Image, hull_obligations, unshaped_sets
 from ...proof.pieces import OrientedBox, Piece
 from ...proof.ranges import value_range
-from ...systems.system import System
+from ...systems.system import System, dynamics_of
 from ..budget import Budget, GaveUp
 from .emptiness import refute, refute_everywhere
 from .narrowing import narrow
@@ -47,7 +47,7 @@ class Draft:
         """These pieces, or with None the initial set's parts, under every mode."""
         kind = "initial" if numbers is None else "piece"
         listed = range(len(self.system.initial)) if numbers is None else numbers
-        modes = range(len(self.system._transitions))
+        modes = dynamics_of(self.system).modes
         return [Source(kind, number, mode) for number in listed for mode in modes]
 
     def add(self, boxes: Sequence[OrientedBox]) -> list[int]:
@@ -87,7 +87,7 @@ def blank_draft(system: System, claim: Claim, budget: Budget) -> Draft:
     """A draft with no pieces yet, but with a proved hull for each set that has no shape."""
     draft = Draft(system, claim, evidence={None: {}})
     for name, region in unshaped_sets(system).items():
-        center, radii = region._frame.float_center, region._frame.float_matrix.diagonal()
+        center, radii = region.frame.float_center, region.frame.float_matrix.diagonal()
         for growth in (1.1, 2.0, 8.0):
             ends = zip(center - growth * radii, center + growth * radii, strict=True)
             draft.hulls[name] = tuple((dyadic(lo), dyadic(hi)) for lo, hi in ends)

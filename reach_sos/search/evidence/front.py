@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...algebra.exact import degree_of
 from ...proof.model import Source
 from ...solver import cost
 from ...support.arrays import Array
 from ...systems.simulation import starts
-from ...systems.system import System
+from ...systems.system import System, dynamics_of
 from ..budget import Budget
 from ..orbits.boxes import points_of
 from ..orbits.survey import Survey
@@ -41,8 +40,8 @@ class Task:
 
 def landing_cost(system: System, degree: int) -> cost.Cost:
     """The cost of fitting one piece of this degree to one source's image in every mode."""
-    count = len(system._arguments)
-    degrees = (degree * max(1, degree_of(*t.dynamics)) for t in system._transitions)
+    dynamics = dynamics_of(system)
+    count, degrees = len(dynamics.arguments), [degree * dynamics.degree(k) for k in dynamics.modes]
     return cost.estimate([shape_of(count, d, count + system.dimension, 0) for d in degrees])
 
 
@@ -66,7 +65,7 @@ class Front:
         """The front at piece `number`, which holds the points `inner`."""
         rng = np.random.default_rng(number)
         points = points_of(draft.pieces[number], inner, _SAMPLES, rng)
-        copies = min(4, len(survey.system._transitions) + bool(survey.system.disturbance))
+        copies = min(4, len(dynamics_of(survey.system).modes) + bool(survey.system.disturbance))
         arrivals = rng.permutation(survey.advance(np.repeat(points, copies, axis=0), rng))
         return cls(draft, draft.leaving([number]), arrivals)
 

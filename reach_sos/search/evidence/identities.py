@@ -16,14 +16,14 @@ from ...solver import cost
 from ...solver.interior import solve
 from ...solver.program import (
     Block,
-    Multiplier,
+    GramTerm,
     Program,
     Progress,
     Result,
     Rows,
     Settings,
-    Status,
     SumOfSquares,
+    Termination,
 )
 from ...support.arrays import Array, Indices
 from ..budget import Budget, OutOfWork
@@ -76,14 +76,14 @@ class Identity:
         for axis in range(dimension * walls):
             values[f"wall {axis}"], degrees[f"wall {axis}"] = 1 - self.points[:, axis] ** 2, 2
         equalities = [name for name, c in conditions.items() if c.is_equality]
-        self._squares: list[tuple[tuple[str, ...], float, Multiplier]] = []
+        self._squares: list[tuple[tuple[str, ...], float, GramTerm]] = []
         self._free: list[tuple[str, float, Indices, Array]] = []
         for names in _products({n: d for n, d in degrees.items() if n not in equalities}, walls):
             if (room := degree - sum(degrees[name] for name in names)) >= 0:
                 generator = math.prod((values[n] for n in names), start=np.ones(len(self.points)))
                 size = float(np.abs(generator).max()) or 1.0
                 basis = self.nodes.half[:, : len(self.nodes.basis.of_degree(room // 2))]
-                self._squares.append((names, size, Multiplier(generator / size, basis)))
+                self._squares.append((names, size, GramTerm(generator / size, basis)))
         for name in equalities:
             if (room := degree - degrees[name]) >= 0:
                 size = float(np.abs(values[name]).max()) or 1.0
@@ -159,4 +159,4 @@ def run(
         result = solve(Program(objective, blocks), settings)
     except _Hopeless:
         return None
-    return result if result.status in (Status.OPTIMAL, Status.FEASIBLE) else None
+    return result if result.status in (Termination.OPTIMAL, Termination.FEASIBLE) else None

@@ -8,7 +8,7 @@ from flint import fmpq
 from scipy.linalg import null_space
 
 from ...algebra.exact import Rational, dyadic
-from ...algebra.sets import Interval
+from ...algebra.geometry import Interval
 from ...proof.pieces import Axis, OrientedBox, Piece
 from ...support.arrays import Array
 from ..budget import GaveUp

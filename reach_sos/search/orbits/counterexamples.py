@@ -8,7 +8,8 @@ from flint import fmpq, fmpq_mat
 
 from ...algebra.exact import Rational, degree_of, rational
 from ...algebra.floats import ENTRIES_AT_ONCE
-from ...algebra.sets import SemialgebraicSet
+from ...algebra.geometry import Geometry
+from ...algebra.sets import geometry_of
 from ...proof.counterexample import confirm
 from ...proof.model import Counterexample
 from ...support.arrays import Array
@@ -33,7 +34,7 @@ def find_counterexample(system: System, steps: int) -> tuple[Counterexample | No
         spans = np.array_split(orbits.points, 1 + orbits.points.size // ENTRIES_AT_ONCE)
         margins = np.array(
             [
-                np.vstack([_margin(region._inner, span) for span in spans])
+                np.vstack([_margin(geometry_of(region).inner, span) for span in spans])
                 for region in system.unsafe
             ]
         )
@@ -55,11 +56,11 @@ def find_counterexample(system: System, steps: int) -> tuple[Counterexample | No
     return None, suspected
 
 
-def _margin(region: SemialgebraicSet, points: Array) -> Array:
+def _margin(region: Geometry, points: Array) -> Array:
     """The value of the condition that is nearest to failing. Stopped orbits get minus infinity."""
-    local = region._frame.to_local(points.reshape(-1, region.dimension))
-    values = region._test.values(local)
-    values = np.where(region._test.equalities, -np.abs(values), values).min(axis=1, initial=np.inf)
+    local = region.frame.to_local(points.reshape(-1, region.dimension))
+    values = region.test.values(local)
+    values = np.where(region.test.equalities, -np.abs(values), values).min(axis=1, initial=np.inf)
     return np.where(np.isnan(values + 0 * local[:, 0]), -np.inf, values).reshape(points.shape[:2])
 
 
@@ -68,9 +69,9 @@ def _confirmed(
 ) -> Counterexample | None:
     start, modes = orbits.points[0, orbit], tuple(orbits.modes[:step, orbit].tolist())
     part = next((p for p in system.initial if p.contains(start)[0]), system.initial[0])
-    columns = [_exact_versions(part._inner, start)]
+    columns = [_exact_versions(geometry_of(part).inner, start)]
     if system.disturbance:
-        allowed = system.disturbance._inner
+        allowed = geometry_of(system.disturbance).inner
         columns += [_exact_versions(allowed, w) for w in orbits.disturbances[:step, orbit]]
     for exact_start, *disturbances in zip(*columns, strict=True):
         candidate = Counterexample(exact_start, modes, tuple(disturbances) or ((),) * step, target)
@@ -82,7 +83,7 @@ def _confirmed(
     return None
 
 
-def _exact_versions(region: SemialgebraicSet, point: Array) -> Iterator[tuple[Rational, ...]]:
+def _exact_versions(region: Geometry, point: Array) -> Iterator[tuple[Rational, ...]]:
     """Rational points near `point`: simple ones, the point itself, and one just inside the set."""
     for limit in (10**4, 10**9):
         simple = [rational(Fraction(x).limit_denominator(limit)) for x in point]
@@ -92,12 +93,12 @@ def _exact_versions(region: SemialgebraicSet, point: Array) -> Iterator[tuple[Ra
     yield _on_equalities(region, [rational(x) for x in inward])
 
 
-def _on_equalities(region: SemialgebraicSet, point: Sequence[Rational]) -> tuple[Rational, ...]:
+def _on_equalities(region: Geometry, point: Sequence[Rational]) -> tuple[Rational, ...]:
     """The point moved exactly onto the set's linear equalities."""
     n, moved = region.dimension, list(point)
     rows = [
         [*(h[tuple(int(k == axis) for k in range(n))] for axis in range(n)), h[(0,) * n]]
-        for h in region._equalities
+        for h in region.equalities
         if degree_of(h) == 1
     ]
     for *row, constant in fmpq_mat(rows).rref()[0].tolist() if rows else ():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...algebra.exact import dyadic
-from ...algebra.sets import Box
+from ...algebra.sets import Box, geometry_of
 from ...support.arrays import Array
 from ...systems.sampling import point_outside
 from ...systems.simulation import simulate
@@ -19,9 +19,9 @@ def state_for(survey: Survey) -> Box:
         early = simulate(system, 2, 2000).points.reshape(-1, system.dimension)
         hull = _hull_of(early[(np.abs(early) < 1e100).all(axis=1)])
     # In many variables, random starts stay far from the initial set's extremes.
-    for part in system.initial:
-        if point_outside(part, _padded(system, hull)) is not None:
-            frame = part._frame
+    for part in map(geometry_of, system.initial):
+        if point_outside(part, geometry_of(_padded(system, hull))) is not None:
+            frame = part.frame
             ends = frame.float_center + np.outer(
                 [-1, 1], np.linalg.norm(frame.float_matrix, axis=1)
             )

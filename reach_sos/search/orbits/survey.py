@@ -5,16 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from flint import fmpq, fmpq_mat
 
-from ...algebra.exact import ring
-from ...algebra.floats import ENTRIES_AT_ONCE, FloatMap
+from ...algebra.floats import ENTRIES_AT_ONCE
 from ...proof.model import Claim
 from ...proof.pieces import Axis
 from ...support.arrays import Array, Indices
 from ...support.meter import announce
-from ...systems.simulation import Orbits, simulate, step
-from ...systems.system import System
+from ...systems.simulation import Orbits, jacobians, simulate, step
+from ...systems.system import System, dynamics_of
 
 _LONGEST = 8192
 _POINTS = 600_000
@@ -52,7 +50,7 @@ class Survey:
     @property
     def arguments(self) -> int:
         """The number of state and disturbance variables."""
-        return len(self.system._arguments)
+        return len(dynamics_of(self.system).arguments)
 
     @property
     def alpha(self) -> float:
@@ -63,15 +61,7 @@ class Survey:
     @cached_property
     def conserved(self) -> tuple[Axis, ...]:
         """A basis of the c with c . f(x, w) = c . x identically, in every mode."""
-        n, x = self.system.dimension, ring(self.arguments).gens()
-        rows = []
-        for transition in self.system._transitions:
-            moves = [f - own for f, own in zip(transition.dynamics, x[:n], strict=True)]
-            monomials = sorted({powers for move in moves for powers in move.monoms()})
-            rows += [[move[powers] for move in moves] for powers in monomials]
-        kernel, count = fmpq_mat(rows or [[0] * n]).numer_denom()[0].nullspace()
-        columns = kernel.transpose().tolist()[:count]
-        return tuple(tuple(fmpq(c, max(map(abs, column))) for c in column) for column in columns)
+        return dynamics_of(self.system).conserved()
 
     @property
     def settles(self) -> bool:
@@ -161,12 +151,11 @@ def _exponents(system: System, orbits: Orbits, scale: Array) -> Array:
 
 def _jacobians(system: System, arguments: Array, modes: Indices, scale: Array) -> Iterator[Array]:
     """For each step, the scaled Jacobians along some orbits."""
-    n, count = system.dimension, arguments.shape[2]
-    maps = [FloatMap(transition.dynamics, count) for transition in system._transitions]
+    n = system.dimension
     batches = 1 + arguments.size * n // ENTRIES_AT_ONCE
     for steps in np.array_split(np.arange(len(arguments)), batches):
         found = np.zeros((*modes[steps].shape, n, n))
-        for mode, dynamics in enumerate(maps):
+        for mode in dynamics_of(system).modes:
             fired = modes[steps] == mode
-            found[fired] = dynamics.jacobian(arguments[steps][fired])[:, :, :n]
+            found[fired] = jacobians(system, mode, arguments[steps][fired])[:, :, :n]
         yield from found * scale / scale[:, None]

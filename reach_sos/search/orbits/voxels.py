@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...algebra.exact import dyadic
-from ...algebra.sets import Interval
+from ...algebra.geometry import Interval
+from ...algebra.sets import geometry_of
 from ...support.arrays import Array, Indices, Mask
 from ..budget import Budget
 from .boxes import outward
@@ -101,7 +102,7 @@ def simulated_volume(survey: Survey) -> float | None:
     if system.dimension > MOST_DIMENSIONS or state is None:
         return None
     window = survey.hull + np.outer(survey.scale, [-0.02, 0.02])
-    limits = np.array(state._hull, dtype=float)
+    limits = np.array(geometry_of(state).hull, dtype=float)
     samples = [Voxels(np.clip(window, limits[:, :1], limits[:, 1:]), fine=True) for _ in range(2)]
     for seed, voxels in enumerate(samples):
         rng, share = np.random.default_rng(seed), _ORBITS // len(system.initial)

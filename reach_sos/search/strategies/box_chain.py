@@ -12,7 +12,8 @@ from flint import fmpq, fmpq_mat
 from scipy.linalg import qr
 
 from ...algebra.exact import Rational, dyadic
-from ...algebra.sets import Interval
+from ...algebra.geometry import Interval
+from ...algebra.sets import geometry_of
 from ...proof.evidence import fails_throughout
 from ...proof.obligations import Image
 from ...proof.pieces import Axis, OrientedBox, Piece
@@ -148,7 +149,9 @@ def _close_with_box(front: Front, task: Task) -> Draft | None:
 def _stops(axes: Sequence[Axis], survey: Survey) -> list[tuple[Rational, ...]]:
     """Where faces are often exactly invariant: at zero, and at the state set's edges."""
     state = survey.system.state
-    edges = dict(zip(coordinate_axes(len(axes)), state._hull, strict=True)) if state else {}
+    edges = (
+        dict(zip(coordinate_axes(len(axes)), geometry_of(state).hull, strict=True)) if state else {}
+    )
     return [(fmpq(0), *edges.get(axis, ())) for axis in axes]
 
 

@@ -27,7 +27,7 @@ _OVERHEAD = 20
 """The cost of reading one token, or of checking one term of a result, in products of terms."""
 
 
-class Budget:
+class Quota:
     """The work left for expanding the formulas of one file."""
 
     def __init__(self) -> None:
@@ -43,9 +43,9 @@ class Scope:
     """The names that a formula may use: variables, in the polynomials' order, and constants."""
 
     def __init__(
-        self, variables: Sequence[str], constants: dict[str, Rational], budget: Budget
+        self, variables: Sequence[str], constants: dict[str, Rational], quota: Quota
     ) -> None:
-        self.ring, self.budget = ring(max(len(variables), 1)), budget
+        self.ring, self.quota = ring(max(len(variables), 1)), quota
         self.names: dict[str, Poly] = {}
         self._lookalikes: dict[str, str | None] = {}
         for name, generator in zip(variables, self.ring.gens(), strict=False):
@@ -101,7 +101,7 @@ class _Parser:
         return result
 
     def take(self) -> Token:
-        self.scope.budget.spend(_OVERHEAD)
+        self.scope.quota.spend(_OVERHEAD)
         self.blamed, self.next = self.next, next(self.rest, self.next)
         return self.blamed
 
@@ -199,7 +199,7 @@ class _Parser:
         if count < 0:
             base = self.inverse(base)
         if base.is_constant() or len(base) == 1:
-            self.scope.budget.spend(abs(int(count)) * limits.checked_bits(base) // 16)
+            self.scope.quota.spend(abs(int(count)) * limits.checked_bits(base) // 16)
             limits.check_degree(degree_of(base) * abs(int(count)), self.scope.ring.nvars())
             return self.checked(base ** abs(int(count)))
         value = self.scope.ring.constant(1)
@@ -211,12 +211,12 @@ class _Parser:
         limits.check_degree(degree_of(left) + degree_of(right), self.scope.ring.nvars())
         if (pairs := len(left) * len(right)) > 1:
             bits = limits.checked_bits(left) + limits.checked_bits(right)
-            self.scope.budget.spend(pairs * (1 + bits // 256))
+            self.scope.quota.spend(pairs * (1 + bits // 256))
         return self.checked(left * right)
 
     def checked(self, value: Poly) -> Poly:
         each = _OVERHEAD + limits.checked_bits(value) // 64
-        self.scope.budget.spend(2 * _OVERHEAD + each * len(value))
+        self.scope.quota.spend(2 * _OVERHEAD + each * len(value))
         return value
 
     def unexpected(self) -> InputError:

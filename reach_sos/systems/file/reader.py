@@ -16,7 +16,7 @@ from .. import limits
 from ..system import Symbols, System
 from ..transition import Transition
 from .document import Literal, parse_tables, read_text
-from .parser import Budget, Scope
+from .parser import Quota, Scope
 
 FORMAT = 1
 
@@ -61,21 +61,21 @@ def _system(document: dict[str, Any], name: str, overrides: Mapping[str, Any]) -
         raise InputError("it is empty; reach-sos example toy prints a problem to start from")
     _check_format(next((v for key, v in document.items() if key.lower() == "format"), FORMAT))
     top = _table(document, _TOP_KEYS, required=("variables", "initial"))
-    budget = Budget()
+    quota = Quota()
     with at("name"):
         name = _text(top.get("name", name))
     with at("parameters"):
-        constants = _parameters(top.get("parameters", {}), overrides, budget)
+        constants = _parameters(top.get("parameters", {}), overrides, quota)
     with at("variables"):
         variables = _variables(top["variables"])
-        scope = whole_scope = Scope([x.name for x in variables], constants, budget)
+        scope = whole_scope = Scope([x.name for x in variables], constants, quota)
     state = disturbance = None
     if "disturbance" in top:
         with at("disturbance"):
             table = _table(top["disturbance"], ("variables", *_SET_KEYS), required=["variables"])
             inputs = _variables(table.pop("variables"))
-            whole_scope = Scope([x.name for x in variables + inputs], constants, budget)
-            disturbance = _set(table, inputs, Scope([w.name for w in inputs], constants, budget))
+            whole_scope = Scope([x.name for x in variables + inputs], constants, quota)
+            disturbance = _set(table, inputs, Scope([w.name for w in inputs], constants, quota))
     if "state" in top:
         with at("state"):
             state = _shape(_table(top["state"], _SHAPES), variables, scope)
@@ -93,7 +93,7 @@ def _check_format(version: Any) -> None:
         raise InputError(f"format {version} is newer than format {FORMAT}: upgrade reach_sos")
 
 
-def _parameters(table: Any, overrides: Mapping[str, Any], budget: Budget) -> dict[str, Rational]:
+def _parameters(table: Any, overrides: Mapping[str, Any], quota: Quota) -> dict[str, Rational]:
     """Each may use those above it, which have been overridden by then."""
     if not isinstance(table, dict):
         raise InputError("expected a table of names and numbers")
@@ -102,7 +102,7 @@ def _parameters(table: Any, overrides: Mapping[str, Any], budget: Budget) -> dic
     for name in given:
         if name not in table:
             raise InputError(f"there is no {quoted(name)} to set; {suggestion(name, table)}")
-    scope, values = Scope([], {}, budget), {}
+    scope, values = Scope([], {}, quota), {}
     for name, written in table.items():
         with at(printable(_text(name), 60)):
             value = given.get(name, written)
@@ -181,7 +181,7 @@ def _shape(table: dict[str, Any], variables: Symbols, scope: Scope) -> Box | Ell
     if not kinds:
         return None
     value, n = table[kinds[0]], len(variables)
-    scope.budget.spend(n**3 // 8)
+    scope.quota.spend(n**3 // 8)
     with at(kinds[0]):
         if "point" in table:
             return Box(variables, [(x, x) for x in _vector(value, n, scope)])

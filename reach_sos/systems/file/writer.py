@@ -9,10 +9,11 @@ from flint import fmpq
 
 from ...algebra.conditions import Condition
 from ...algebra.exact import Poly, Rational, sqrt_above
-from ...algebra.sets import Ball, Box, Ellipsoid, SemialgebraicSet
+from ...algebra.geometry import BallGeometry, EllipsoidGeometry, Geometry, Solid
+from ...algebra.sets import SemialgebraicSet, geometry_of
+from ..dynamics import Dynamics
 from ..limits import MAX_FILE_BYTES, check_count
-from ..system import Symbols, System
-from ..transition import Transition
+from ..system import Symbols, System, dynamics_of, sets_of
 from .document import RESPELT
 from .reader import FORMAT
 from .tokens import spelt
@@ -24,11 +25,12 @@ _FLIPPED = {">=": "<=", ">": "<", "==": "=="}
 def format_system(system: System) -> str:
     """TOML that reads back as the same polynomials and sets, in the same order."""
     lines = [f"format = {FORMAT}", f"name = {_string(system.name)}", _names(system.variables)]
-    plain = len(system._transitions) == 1 and not system._transitions[0].guard
-    for transition in system._transitions:
+    dynamics = dynamics_of(system)
+    plain = len(dynamics.modes) == 1 and not dynamics.guard(0)
+    for mode in dynamics.modes:
         lines += [] if plain else ["", "[[modes]]"]
-        lines += _mode(transition, system._arguments)
-    for role, region in system._sets:
+        lines += _mode(dynamics, mode)
+    for role, region in sets_of(system):
         several = role == "unsafe" or (role == "initial" and len(system.initial) > 1)
         lines += ["", f"[[{role}]]" if several else f"[{role}]"]
         lines += [_names(region.variables)] if role == "disturbance" else []
@@ -43,57 +45,61 @@ def same_system(first: System, second: System, *, but_for_rounding: bool = False
 
     `but_for_rounding` lets a set differ by as much as a rounded rotation leaves it in doubt.
     """
+    ours, theirs = ([geometry_of(part) for _, part in sets_of(s)] for s in (first, second))
     return _outline(first) == _outline(second) and all(
-        a._conditions == b._conditions or (but_for_rounding and _is_within_rounding(a, b))
-        for (_, a), (_, b) in zip(first._sets, second._sets, strict=True)
+        a.conditions == b.conditions or (but_for_rounding and _is_within_rounding(a, b))
+        for a, b in zip(ours, theirs, strict=True)
     )
 
 
 def _outline(system: System) -> list[Any]:
-    sets = [(role, len(region._conditions)) for role, region in system._sets]
-    return [system.dimension, [x.name for x in system._arguments], system._transitions, sets]
+    sets = [(role, len(geometry_of(region).conditions)) for role, region in sets_of(system)]
+    dynamics = dynamics_of(system)
+    modes = [(dynamics.expanded(mode), dynamics.guard(mode)) for mode in dynamics.modes]
+    return [system.dimension, [x.name for x in dynamics.arguments], modes, sets]
 
 
-def _is_within_rounding(region: SemialgebraicSet, rounded: SemialgebraicSet) -> bool:
+def _is_within_rounding(region: Geometry, rounded: Geometry) -> bool:
     def distance(a: Condition, b: Condition) -> Rational:
         return max(map(abs, (a.poly - b.poly).coeffs()), default=0)
 
-    triples = zip(region._conditions, rounded._conditions, rounded._inner._conditions, strict=True)
+    triples = zip(region.conditions, rounded.conditions, rounded.inner.conditions, strict=True)
     return all(
         own.relation is outer.relation and distance(own, outer) <= distance(inner, outer)
         for own, outer, inner in triples
     )
 
 
-def _mode(transition: Transition, variables: Symbols) -> list[str]:
-    guard = [_condition(condition, variables) for condition in transition.guard]
-    dynamics = [_string(_polynomial(poly, variables)) for poly in transition.dynamics]
-    return [*([_assignment("guard", guard)] if guard else []), _assignment("dynamics", dynamics)]
+def _mode(dynamics: Dynamics, mode: int) -> list[str]:
+    guard = [_condition(condition, dynamics.arguments) for condition in dynamics.guard(mode)]
+    formulas = [_string(_polynomial(f, dynamics.arguments)) for f in dynamics.expanded(mode)]
+    return [*([_assignment("guard", guard)] if guard else []), _assignment("dynamics", formulas)]
 
 
 def _set(region: SemialgebraicSet) -> list[str]:
-    lines = [format_shape(region._shape)] if region._shape else []
-    if region._where or not lines:
-        lines.append(_assignment("where", [_condition(c, region.variables) for c in region._where]))
+    shape, where = geometry_of(region).shape, geometry_of(region).where
+    lines = [format_shape(shape)] if shape else []
+    if where or not lines:
+        lines.append(_assignment("where", [_condition(c, region.variables) for c in where]))
     return lines
 
 
-def format_shape(shape: Box | Ellipsoid) -> str:
-    if isinstance(shape, Box):
-        if all(lo == hi for lo, hi in shape._hull):
-            return _assignment("point", [_value(lo) for lo, _ in shape._hull])
-        return _assignment("box", [_vector(side) for side in shape._hull])
-    center = f"center = {_vector(shape._center)}"
-    if isinstance(shape, Ball):
-        return f"ball = {{ {center}, radius = {_value(shape._radius)} }}"
-    if axes := shape._rounded:
+def format_shape(shape: Solid) -> str:
+    if not isinstance(shape, EllipsoidGeometry):
+        if all(lo == hi for lo, hi in shape.hull):
+            return _assignment("point", [_value(lo) for lo, _ in shape.hull])
+        return _assignment("box", [_vector(side) for side in shape.hull])
+    center = f"center = {_vector(shape.center)}"
+    if isinstance(shape, BallGeometry):
+        return f"ball = {{ {center}, radius = {_value(shape.radius)} }}"
+    if axes := shape.rounded:
         rotation = _assignment("rotation", list(map(_vector, axes.rotation)))
         return f"ellipsoid = {{ {center}, radii = {_vector(axes.radii)}, {rotation} }}"
-    radii = [sqrt_above(1 / row[k]) for k, row in enumerate(shape._matrix)]
-    rows = enumerate(shape._matrix)
+    radii = [sqrt_above(1 / row[k]) for k, row in enumerate(shape.matrix)]
+    rows = enumerate(shape.matrix)
     if all(a * radii[i] ** 2 == int(i == j) for i, row in rows for j, a in enumerate(row)):
         return f"ellipsoid = {{ {center}, radii = {_vector(radii)} }}"
-    return f"ellipsoid = {{ {center}, {_assignment('matrix', list(map(_vector, shape._matrix)))} }}"
+    return f"ellipsoid = {{ {center}, {_assignment('matrix', list(map(_vector, shape.matrix)))} }}"
 
 
 def _condition(condition: Condition, variables: Symbols) -> str:
