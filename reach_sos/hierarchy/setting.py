@@ -13,7 +13,7 @@ from ..algebra.exact import whole_number
 from ..algebra.geometry import cartesian_product
 from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet, geometry_of, set_in
 from ..modeling.memory import require_memory
-from ..modeling.module import QuadraticModule, least_degree
+from ..modeling.module import QuadraticModule, generators_of, least_degree
 from ..modeling.solving import NATIVE, check_solver
 from ..solver.cost import Shape
 from ..support.errors import InputError
@@ -88,7 +88,7 @@ class Setting:
         plain = (*self.system.initial, self.state, self.state)
         modules = [QuadraticModule(region, self.degree) for region in plain]
         modules += [QuadraticModule(step.domain, step.degree) for step in self.steps]
-        return [module._shape(count + 1) for module in modules]
+        return [generators_of(module).shape(count + 1) for module in modules]
 
     def warn_of_escape(self) -> None:
         """The paper assumes that no orbit leaves the state set. Warn the caller's caller if so."""

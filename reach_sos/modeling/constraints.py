@@ -24,7 +24,7 @@ from .focus import focused
 from .measure import Base, Comparison, Measure, Portion, base_on, measure_of
 from .module import QuadraticModule, least_degree
 from .polynomial import Polynomial, VariableLookup
-from .sampling import Multiplier, SampledModule, require_room
+from .sampling import FirstSampling, Multiplier, require_room
 from .sources import Ledger, Sampling, Statement
 from .symbolic import map_degree, map_of, symbols_in
 
@@ -36,7 +36,7 @@ class Structured(Constraint):
 
     def __init__(self, kind: str, text: str, clauses: Sequence[Clause]) -> None:
         super().__init__(kind)
-        self._text, self._pieces = text, tuple(clauses)
+        self._text, self._clauses = text, tuple(clauses)
         self._answers: Sequence[Answer] | None = None
         self._certificate: Sequence[Answer] | None = None
         """The same answers, which a solution without duals gives too."""
@@ -49,7 +49,7 @@ class Structured(Constraint):
     @dual.setter
     def dual(self, answers: Sequence[Answer] | None) -> None:
         self._answers = self._certificate = answers
-        for clause in self._pieces:
+        for clause in self._clauses:
             if isinstance(clause, Moments) and clause.source:
                 clause.source.update()
 
@@ -58,18 +58,18 @@ class Structured(Constraint):
 
     @property
     def mutables(self) -> frozenset[Variable]:
-        return frozenset().union(*map(variables_of, self._pieces))
+        return frozenset().union(*map(variables_of, self._clauses))
 
     def replace_mutables(self, new_mutables: Mapping[Variable, Variable]) -> "Structured":
         twin = copy.copy(self)
         empty_cache(twin)
-        twin._pieces = tuple(renamed(clause, new_mutables) for clause in self._pieces)
+        twin._clauses = tuple(renamed(clause, new_mutables) for clause in self._clauses)
         return twin
 
     def _get_slack(self) -> float:
         """Minus the largest violation. A membership is held against its last certificate."""
         slacks = []
-        for number, clause in enumerate(self._pieces):
+        for number, clause in enumerate(self._clauses):
             if isinstance(clause, Moments):
                 assert clause.source is not None
                 sampling, weights = clause.source.reading(value_of(clause.variable))
@@ -110,7 +110,7 @@ class Membership(Structured):
     def __init__(
         self, polynomial: Polynomial, module: QuadraticModule, unknowns: VariableLookup
     ) -> None:
-        region = module.region
+        region, geometry = module.region, geometry_of(module.region)
         function = polynomial._function(region.variables, unknowns)
         if function.degree > module.degree:
             raise InputError(
@@ -118,17 +118,14 @@ class Membership(Structured):
                 f"{module.degree}: use degree {even_above(function.degree)} or more"
             )
         require_room(module)
-        unbounded = not (geometry_of(region).conditions and geometry_of(region).bounded)
+        unbounded = not (geometry.conditions and geometry.bounded)
         if unbounded and (known := function.known_part()) is not None:
             region = focused(region, known)
             module = QuadraticModule(region, module.degree, products=module.products)
-        support = (
-            None if geometry_of(region).conditions else function.support(geometry_of(region).frame)
-        )
-        sampled = SampledModule(module, partial(function.sizes, geometry_of(region).frame), support)
-        rows = function.at(geometry_of(region).frame, sampled.nodes.points).scaled(
-            sampled.nodes.weights
-        )
+        frame = geometry_of(region).frame
+        support = None if geometry.conditions else function.support(frame)
+        sampled = FirstSampling(module, partial(function.sizes, frame), support)
+        rows = function.at(frame, sampled.nodes.points).scaled(sampled.nodes.weights)
         _require_finite(rows, polynomial.string)
         source = Statement(sampled, function, {variable: variable for variable in rows.linear})
         clauses: list[Clause] = (
@@ -142,7 +139,7 @@ class Membership(Structured):
     @property
     def multipliers(self) -> tuple[Multiplier, ...]:
         """The certificate: the polynomial is the sum of `m.polynomial * m.generator`."""
-        answer, clause = self._solved()[0], self._pieces[0]
+        answer, clause = self._solved()[0], self._clauses[0]
         if not isinstance(clause, Member):
             return ()
         sampling, values = _as_solved(clause, answer)
@@ -153,7 +150,7 @@ class Membership(Structured):
         if refit := answers[0].sampling:
             return measure_of(base_on("dual", refit, Affine(answers[0].dual)))
         weights = np.zeros(len(sampled.nodes.points))
-        for clause, answer in zip(self._pieces, answers, strict=True):
+        for clause, answer in zip(self._clauses, answers, strict=True):
             weights += answer.dual if isinstance(clause, Member) else answer.dual @ sampled.outside
         return measure_of(base_on("dual", sampled, Affine(weights)))
 
@@ -227,7 +224,7 @@ def _unknown_measure(
     name: str, module: QuadraticModule, sizes: Sizes | None = None, *, spare: bool = False
 ) -> tuple[Moments, Base]:
     require_room(module)
-    sampled = SampledModule(module, sizes)
+    sampled = FirstSampling(module, sizes)
     ledger = Ledger(name, sampled, spare=spare)
     base = replace(base_on(name, sampled, ledger.weights), ledger=ledger)
     return Moments(ledger.variable, sampled.cone, ledger), base

@@ -14,6 +14,7 @@ from ..algebra import exact
 from ..algebra.basis import even_above, exponents
 from ..algebra.sets import Box, SemialgebraicSet, geometry_of
 from ..certificates import precise
+from ..certificates.sparsity import monomial_values
 from ..support.arrays import Array
 from ..support.errors import InputError
 from . import symbolic
@@ -66,9 +67,7 @@ def base_on(name: str, sampling: Sampling, weights: Affine) -> Base:
     nodes, home = sampling.nodes, sampling.home
     points = nodes.points
     if home is not sampling.region:
-        points = geometry_of(home).frame.to_local(
-            geometry_of(sampling.region).frame.to_world(points)
-        )
+        points = geometry_of(home).frame.to_local(sampling.geometry.frame.to_world(points))
     return Base(name, home, sampling.module.degree, points, weights.scaled(nodes.weights))
 
 
@@ -359,7 +358,7 @@ class Measure(Operand):
         """The integrals of `factor` times the monomials with these rows of exponents."""
         degree = symbolic.map_degree([factor], self.variables) + int(powers.sum(axis=1).max())
         powers = np.column_stack([np.ones(len(powers), dtype=int), powers])
-        functions = partial(symbolic.monomial_values, powers=powers)
+        functions = partial(monomial_values, powers=powers)
         polys = partial(precise.monomials, powers, powers.shape[1])
         return self._integrals(degree, (factor, *self.variables), functions, polys)
 

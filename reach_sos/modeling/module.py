@@ -1,15 +1,13 @@
 """Truncated quadratic modules: which certificates of nonnegativity are allowed."""
 
-import math
-from itertools import combinations
 from typing import Any
 
 import sympy as sp
 
 from ..algebra.basis import even_above
-from ..algebra.exact import Poly, degree_of, ring, to_sympy, whole_number
+from ..algebra.exact import degree_of, to_sympy, whole_number
 from ..algebra.sets import geometry_of
-from ..solver.cost import Shape
+from ..certificates.generators import Generators, all_pairs
 from ..support.errors import InputError
 from .symbolic import set_of
 
@@ -40,24 +38,19 @@ class QuadraticModule:
     @property
     def generators(self) -> tuple[sp.Expr, ...]:
         """What the sums of squares multiply: 1, the inequalities, then their products."""
-        return tuple(to_sympy(g, self.region.variables) for g in self._generators)
+        exact = generators_of(self)
+        return tuple(to_sympy(exact.polynomial(g), self.region.variables) for g in exact.squared)
 
     def __repr__(self) -> str:
         products = ", products=True" if self.products else ""
         return f"QuadraticModule({self.region!r}, degree={self.degree}{products})"
 
-    @property
-    def _generators(self) -> list[Poly]:
-        given = [g for g in geometry_of(self.region).inequalities if not g.is_zero()]
-        pairs = [g * h for g, h in combinations(given, 2)] if self.products else []
-        one = ring(self.region.dimension).constant(1)
-        return [one, *given, *(g for g in pairs if degree_of(g) <= self.degree)]
 
-    def _shape(self, unknowns: int) -> Shape:
-        """The sizes of a membership, known without building it."""
-        n = self.region.dimension
-        orders = [math.comb(n + (self.degree - degree_of(g)) // 2, n) for g in self._generators]
-        return Shape(math.comb(n + self.degree, n), orders, unknowns)
+def generators_of(module: QuadraticModule) -> Generators:
+    """The module in the user's coordinates. Each condition is named by its place in the set."""
+    conditions = {str(k): c for k, c in enumerate(geometry_of(module.region).conditions)}
+    products = all_pairs(conditions) if module.products else ()
+    return Generators(conditions, module.region.dimension, module.degree, products)
 
 
 def least_degree(region: Any) -> int:

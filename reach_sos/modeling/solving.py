@@ -110,7 +110,7 @@ class _Monitor:
 
 def _has_measures(problem: picos.Problem) -> bool:
     structured = (c for c in problem.constraints.values() if isinstance(c, Structured))
-    return any(isinstance(clause, Moments) for c in structured for clause in c._pieces)
+    return any(isinstance(clause, Moments) for c in structured for clause in c._clauses)
 
 
 def _quality(progress: Progress) -> str:
@@ -146,9 +146,10 @@ def _complain(outcome: Outcome, options: Any, limit: str) -> None:
     if not (options.primals or options.duals):
         return
     quality = _quality(outcome.progress) if outcome.progress else ""
+    failure = "failed: it found no feasible point, and no evidence that there is none"
     verdict = {
         Termination.FEASIBLE: "found a feasible point but did not reach the optimum",
-        Termination.FAILED: "failed: it found no feasible point, and no evidence that there is none",
+        Termination.FAILED: failure,
     }.get(status, f"found the problem {status.value}")
     solver = f"{outcome.solver}, stopped by {limit}," if limit else outcome.solver
     message = f"solver {solver} {verdict}{f' ({quality})' if quality else ''}"

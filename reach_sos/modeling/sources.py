@@ -11,15 +11,14 @@ from scipy import sparse
 
 from ..algebra.exact import Poly, compose, degree_of
 from ..algebra.frame import Frame
-from ..algebra.sets import geometry_of
 from ..certificates import precise
+from ..certificates.refit import MOST_NODES
 from ..support.arrays import Array
 from .affine import Affine, Variable, value_of
 from .polynomial import Function
-from .refit import MOST_NODES, Refit
-from .sampling import SampledModule
+from .sampling import FirstSampling, Refit
 
-Sampling = SampledModule | Refit
+Sampling = FirstSampling | Refit
 
 _SPARE_ENTRIES = 12
 """Integrals that a measure keeps exactly. Each one adds a row to an exported problem."""
@@ -29,7 +28,7 @@ _SPARE_ENTRIES = 12
 class Statement:
     """A membership's polynomial. `names` follows its unknowns into the copies of a problem."""
 
-    first: SampledModule
+    first: FirstSampling
     function: Function
     names: Mapping[Variable, Variable]
 
@@ -42,13 +41,13 @@ class Statement:
 
     def rows(self, points: Array) -> Affine:
         """The values at local points."""
-        values = self.function.at(geometry_of(self.first.region).frame, points, exactly=True)
+        values = self.function.at(self.first.geometry.frame, points, exactly=True)
         return values.renamed(self.names)
 
     def polynomial(self, values: Mapping[Variable, Array]) -> Poly:
         """The polynomial, in local coordinates. Unknowns that `values` leave out are zero."""
         own = {old: values[new] for old, new in self.names.items() if new in values}
-        return geometry_of(self.first.region).frame.localize(self.function.fixed(own))
+        return self.first.geometry.frame.localize(self.function.fixed(own))
 
 
 class Ledger:
@@ -59,7 +58,7 @@ class Ledger:
     the integral of one exact polynomial from the time that this is asked for.
     """
 
-    def __init__(self, name: str, first: SampledModule, *, spare: bool) -> None:
+    def __init__(self, name: str, first: FirstSampling, *, spare: bool) -> None:
         self.first, self.count = first, first.cone.dimension
         nodes = len(first.nodes.points)
         room = _SPARE_ENTRIES + 2 * nodes * first.is_open if spare and nodes <= MOST_NODES else 0

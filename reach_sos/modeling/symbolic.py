@@ -4,7 +4,6 @@ import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from ..algebra.exact import (
@@ -22,7 +21,6 @@ from ..algebra.exact import (
 from ..algebra.floats import FloatMap
 from ..algebra.frame import Frame
 from ..algebra.sets import SemialgebraicSet
-from ..support.arrays import Array
 from ..support.errors import InputError
 
 Map = dict[sp.Symbol, sp.Expr]
@@ -87,14 +85,6 @@ def map_degree(expressions: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -
 def local_map(polys: Sequence[Poly], frame: Frame) -> FloatMap:
     """Polynomials in the user's coordinates, as a function of the local ones of `frame`."""
     return FloatMap([frame.localize(poly) for poly in polys], frame.dimension)
-
-
-def monomial_values(points: Array, powers: Any) -> Array:
-    """The monomials with these rows of exponents, one a column."""
-    values = np.ones((len(points), len(powers)))
-    for coordinate, column in zip(points.T, np.transpose(powers), strict=True):
-        values *= coordinate[:, None] ** column
-    return values
 
 
 def split_unknowns(

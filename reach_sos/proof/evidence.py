@@ -11,6 +11,7 @@ from ..algebra.geometry import Interval
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
 from .model import Certificate, Evidence, Split, Term
+from .names import wall
 from .obligations import Obligation, check_size
 from .ranges import is_positive_everywhere, restricted, stays_below_zero, value_range
 from .squares import basis_of, series, sum_of_squares
@@ -95,7 +96,7 @@ def _condition_on(box: Sides, obligation: Obligation, name: str) -> Condition:
     if condition := obligation.conditions.get(name):
         return Condition(restricted(condition.poly, box), condition.relation)
     for axis, z in enumerate(ring(len(box)).gens()):
-        if name == f"wall {axis}" and not obligation.everywhere:
+        if name == wall(axis) and not obligation.everywhere:
             return Condition(1 - z * z)
     raise InvalidProof(f"it has no condition {name[:40]!r}")
 

@@ -17,6 +17,7 @@ from ..algebra.sets import geometry_of
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
 from ..systems.system import System, dynamics_of
+from . import names
 from .covering import uncovered
 from .model import Claim, Proof, Source
 from .pieces import Axis, OrientedBox
@@ -97,7 +98,7 @@ class Image:
             x = [compose(p, own) for p in piece.box.frame.outward]
             w = _spanning(extra, ring(self.dimension).gens()[n:], self.dimension)
             levels = enumerate(piece.polynomials)
-            self.conditions = {f"level {k}": Condition(compose(v, own)) for k, v in levels}
+            self.conditions = {names.level(k): Condition(compose(v, own)) for k, v in levels}
         else:
             part = geometry_of(system.initial[source.number])
             sides = (*_hull(proof, f"initial {source.number}", part), *extra)
@@ -139,21 +140,21 @@ class Image:
         values = [self.along(axis) for axis in axes]
         reach = cache(lambda direction: value_range(values[direction]))
         for cell in uncovered(list(zip(successors, boxes, directions, strict=True)), reach):
-            walls = {}
+            sides = {}
             announce(partial(sizes.combining, [values[k] for k in cell.spans], []))
             for k, (lo, hi) in cell.spans.items():
                 if lo:
-                    walls[f"low {k}"] = _above(values[k] - lo[0], strictly=lo[1] != 0)
+                    sides[names.low(k)] = _above(values[k] - lo[0], strictly=lo[1] != 0)
                 if hi:
-                    walls[f"high {k}"] = _above(hi[0] - values[k], strictly=hi[1] != 0)
-            yield self._obligation(f"outside{cell.name}", walls)
+                    sides[names.high(k)] = _above(hi[0] - values[k], strictly=hi[1] != 0)
+            yield self._obligation(f"outside{cell.name}", sides)
 
     def arrival(self, number: int) -> Conditions:
         """The image lies in the box of piece `number`."""
-        walls: Conditions = {}
+        sides: Conditions = {}
         for k, z in enumerate(self.inside(self._proof.pieces[number].box)):
-            walls |= {f"low {k}": Condition(1 + z), f"high {k}": Condition(1 - z)}
-        return walls
+            sides |= {names.low(k): Condition(1 + z), names.high(k): Condition(1 - z)}
+        return sides
 
     def landing_name(self, number: int, level: int) -> str:
         return f"{self.source}: lands in {number} level {level}"
@@ -163,7 +164,7 @@ class Image:
         piece = self._proof.pieces[number]
         value = _composed(piece.polynomials[level], self.inside(piece.box))
         conditions = {**self.arrival(number), **self.conditions}
-        conditions["miss"] = _above(-value, strictly=True)
+        conditions[names.MISS] = _above(-value, strictly=True)
         return Obligation(self.landing_name(number, level), self.dimension, conditions)
 
     def safety(self) -> Iterator[Obligation]:
@@ -177,13 +178,13 @@ class Image:
         assert state is not None
         for k, face in enumerate(faces(geometry_of(state).inner)):
             beyond = _above(-_composed(face.poly, self.x), strictly=True)
-            yield self._obligation(f"in state {k}", {"beyond": beyond})
+            yield self._obligation(f"in state {k}", {names.BEYOND: beyond})
 
     def beyond(self, axis: int, side: int, bound: Rational) -> Obligation:
         """The source does not pass the lower (0) or upper (1) bound on one variable."""
         excess = (self.x[axis] - bound) * (2 * side - 1)
         name = f"{('below', 'above')[side]} bound {axis}"
-        return self._obligation(name, {"beyond": _above(excess, strictly=True)})
+        return self._obligation(name, {names.BEYOND: _above(excess, strictly=True)})
 
     def within(self, bounds: Sequence[Interval]) -> Iterator[Obligation]:
         if len(bounds) != len(self.x):
@@ -208,7 +209,7 @@ def hull_obligations(name: str, region: Geometry, hull: Sequence[Interval]) -> I
     cube = ring(region.dimension).gens()
     conditions = _closed("set", region.conditions, _spanning(hull, cube, region.dimension))
     for axis, z in enumerate(cube):
-        beyond = {**conditions, "beyond": Condition(z * z - 1)}
+        beyond = {**conditions, names.BEYOND: Condition(z * z - 1)}
         yield Obligation(f"{name}: hull {axis}", region.dimension, beyond, everywhere=True)
 
 

@@ -1,5 +1,6 @@
 """Limits on a search."""
 
+import math
 import time
 from dataclasses import dataclass
 
@@ -7,6 +8,8 @@ from ..support.meter import announce
 
 _SHORT = 2.0
 """A program of up to this many seconds has steps that are short beside any time limit."""
+_HOPE = 0.5
+"""A program is started if this share of its estimate is left, since many end early."""
 
 
 class GaveUp(Exception):
@@ -38,11 +41,12 @@ class Budget:
 
     def require(self, seconds: float) -> None:
         """Give up before starting what can't be finished."""
-        if seconds > self.left:
+        if _HOPE * seconds > self.left:
             raise OutOfWork("the next program is too large for this effort")
         self.require_time(seconds)
 
     def require_time(self, seconds: float) -> None:
         """A large program has steps that nothing can interrupt, so it must fit the time left."""
-        if self.deadline is not None and seconds > max(self.deadline - time.time(), _SHORT):
+        left = math.inf if self.deadline is None else self.deadline - time.time()
+        if _HOPE * seconds > max(left, _SHORT):
             raise OutOfWork("the next program is too large for the time limit")

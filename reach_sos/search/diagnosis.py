@@ -7,6 +7,8 @@ from ..result.report import Findings
 from .orbits.survey import Survey
 
 _MORE = "try more effort, or a smaller initial set"
+_CHAOTIC = 0.02
+"""A Lyapunov exponent above this is taken for chaos. Less can be the noise of a finite orbit."""
 
 
 def diagnose(
@@ -40,8 +42,8 @@ def diagnose(
 
 
 def _obstacle(survey: Survey) -> str:
-    neutral = int((abs(survey.exponents) < 2 / survey.steps).sum())
-    if len(survey.exponents) and survey.exponents[0] > 0.02:
+    neutral = int((abs(survey.exponents) < survey.neutral_rate).sum())
+    if len(survey.exponents) and survey.exponents[0] > _CHAOTIC:
         return f"the orbits look chaotic, and may pass close to ones that escape: {_MORE}"
     if neutral > len(survey.conserved):
         return (
@@ -49,4 +51,4 @@ def _obstacle(survey: Survey) -> str:
             "with a line of equilibria or a conserved quantity, no set may be invariant with "
             "room to spare"
         )
-    return f"no invariant set was found round the simulated orbits: {_MORE}"
+    return f"no invariant set was found around the simulated orbits: {_MORE}"

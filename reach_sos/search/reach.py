@@ -5,7 +5,7 @@ import numbers
 import time
 import warnings
 from collections.abc import Callable, Iterable
-from concurrent.futures import BrokenExecutor, Executor, Future, wait
+from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, takewhile
@@ -22,19 +22,21 @@ from ..support.clock import Clock, OutOfTime
 from ..support.errors import InputError, InvalidProof
 from ..support.meter import announce, watched
 from ..support.threads import one_thread
-from ..systems.simulation import find_escape
 from ..systems.system import System, note_strict, require_system, with_state
 from .diagnosis import diagnose
-from .evidence.front import landing_cost
-from .evidence.identities import MOST_BYTES
 from .orbits.counterexamples import find_counterexample
 from .orbits.state_set import state_for
-from .orbits.survey import Survey, survey_of
+from .orbits.survey import Survey, escape_of, survey_of
 from .orbits.voxels import simulated_volume
-from .plans import EFFORTS, Candidate, Plan, outcomes, rounds
+from .plan import Candidate, Plan
+from .schedule import rounds
+from .task import landing_cost
+from .tuning import EFFORTS, MOST_BYTES
+from .workers import side_by_side
 
-_WORKERS_GRACE = 0.5
-"""Seconds past the deadline in which workers can still hand in what they found before it."""
+_NEGLIGIBLE_SIDE, _NEGLIGIBLE_SHARE = 0.1, 0.01
+"""A volume is not worth chasing below this share of a box with such sides, in the orbits' scale.
+That ends the search where the true volume is zero."""
 
 
 def reach(
@@ -125,8 +127,7 @@ class _Search:
             self._system = with_state(self._system, state_for(survey))
             self._survey = survey = replace(survey, system=self._system)
             self.findings = replace(self.findings, chose_state=True)
-        escape = find_escape(self._system, survey.steps, min(2000, 1_000_000 // survey.steps))
-        self.findings = replace(self.findings, escape=escape)
+        self.findings = replace(self.findings, escape=escape_of(survey))
         if self._system.unsafe:
             self.clock.begin("looking for a counterexample")
             found, self._suspected = find_counterexample(self._system, survey.steps)
@@ -140,14 +141,13 @@ class _Search:
     def _prove(self, survey: Survey) -> None:
         effort, counterexample = self._effort, self.findings.counterexample
         self.findings = replace(self.findings, simulated_volume=None, simulated_bounds=survey.hull)
-        # Volumes far below the hull's are not worth chasing, even if the true one is zero.
-        negligible = float(np.log(survey.scale).sum()) - (len(survey.scale) + 2) * math.log(10)
+        negligible = np.log(_NEGLIGIBLE_SIDE * survey.scale).sum() + math.log(_NEGLIGIBLE_SHARE)
         enough = math.log(effort.goal) + negligible
         wants_safety = bool(self._system.unsafe) and counterexample is None
-        for turn, (names, seconds) in enumerate(zip(rounds(survey), effort.seconds, strict=True)):
+        for turn, (chosen, seconds) in enumerate(zip(rounds(survey), effort.seconds, strict=True)):
             plans = [
                 Plan(
-                    name,
+                    strategy,
                     survey,
                     seconds,
                     effort.gain,
@@ -158,9 +158,9 @@ class _Search:
                     self._deadline,
                     self.findings.chose_state,
                 )
-                for name in names
+                for strategy in chosen
             ]
-            self.clock.begin(f"{survey.claim}: trying {', '.join(names)}")
+            self.clock.begin(f"{survey.claim}: trying {', '.join(s.name for s in chosen)}")
             for outcome in self._outcomes(plans):
                 self._consider(outcome)
             announce()
@@ -181,19 +181,7 @@ class _Search:
         # The first proof is found here, where it is not lost if the search is interrupted.
         if self._executor is None or self._best is None:
             return chain.from_iterable(plan.run() for plan in plans)
-        futures = [self._executor.submit(outcomes, plan) for plan in plans]
-        try:
-            with suppress(OutOfTime), self.clock.extended(_WORKERS_GRACE):
-                while wait(futures, timeout=0.1).not_done:
-                    announce()
-            found = [outcome for future in futures for outcome in _handed_in(future)]
-        finally:
-            for future in futures:
-                future.cancel()
-        # The best comes first, so that no other needs a check.
-        candidates = [outcome for outcome in found if isinstance(outcome, Candidate)]
-        failures = [outcome for outcome in found if isinstance(outcome, str)]
-        return [*sorted(candidates, key=lambda c: c.merit, reverse=True), *failures]
+        return side_by_side(plans, self._executor, self.clock)
 
     def _consider(self, outcome: Candidate | str) -> None:
         if isinstance(outcome, str):
@@ -234,12 +222,3 @@ class _Search:
         )
         findings = replace(findings, reason=reason, seconds=time.time() - self._start)
         return with_findings(enclosure, findings)
-
-
-def _handed_in(future: Future[list[Candidate | str]]) -> list[Candidate | str]:
-    """A worker's death must not cost the proof that is already in hand."""
-    try:
-        return future.result() if future.done() else []
-    except BrokenExecutor as error:
-        warnings.warn(f"a strategy was lost, as {error}", stacklevel=2)
-        return []

@@ -15,7 +15,7 @@ from reach_sos.algebra.sets import geometry_of
 from reach_sos.cli import main
 from reach_sos.plot import iterates, raster
 from reach_sos.proof.model import Counterexample
-from reach_sos.search import budget, plans
+from reach_sos.search import budget, plan, workers
 from reach_sos.search import reach as search
 from reach_sos.support import clock
 from reach_sos.support.meter import watched
@@ -89,7 +89,7 @@ class Scripted(Executor):
 
 
 def test_workers_that_never_answer_do_not_hold_up_the_limit(ticks, monkeypatch):
-    monkeypatch.setattr(search, "wait", lambda futures, timeout: SimpleNamespace(not_done=futures))
+    monkeypatch.setattr(workers, "wait", lambda futures, timeout: SimpleNamespace(not_done=futures))
     executor = Scripted(lambda future: None)
     found = rs.reach(rs.example("toy"), executor=executor, time_limit=1000)
     assert found.claim == "all_time" and 1000 < found._findings.seconds < 1001
@@ -120,8 +120,8 @@ def test_the_commands_seconds_cover_the_picture(tmp_path, capsys, monkeypatch):
 
 def test_a_true_proof_of_another_system_is_not_returned(monkeypatch):
     other = rs.System([x / 4], START, rs.Box([x], [(-9, 9)]))
-    encode = plans.encode
-    monkeypatch.setattr(plans, "encode", lambda proof: encode(replace(proof, system=other)))
+    encode = plan.encode
+    monkeypatch.setattr(plan, "encode", lambda proof: encode(replace(proof, system=other)))
     found = rs.reach(rs.System([x / 2], START, other.state), effort="quick")
     assert found.claim == "none" and "another system" in found.reason
 

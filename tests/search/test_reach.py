@@ -1,5 +1,6 @@
 import pickle
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from fractions import Fraction
 from multiprocessing import get_context
 
@@ -10,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reach_sos as rs
-from reach_sos.search import plans
+from reach_sos.search import schedule
 from reach_sos.search.evidence.draft import Draft
 from reach_sos.search.orbits import survey
 
@@ -168,8 +169,8 @@ def test_nothing_that_the_checker_rejects_is_returned(monkeypatch):
     def forged(front, task):
         yield Draft(task.survey.system, task.survey.claim, successors={front.entering[0]: ()})
 
-    for name in plans.STRATEGIES:
-        monkeypatch.setitem(plans.STRATEGIES, name, forged)
+    forgers = [replace(strategy, drafts=forged) for strategy in schedule.STRATEGIES]
+    monkeypatch.setattr(schedule, "STRATEGIES", forgers)
     enclosure = rs.reach(rs.example("quarter"))
     assert enclosure.claim == "none" and "checker rejected" in enclosure.reason
 

@@ -11,7 +11,8 @@ from reach_sos.proof.checker import check
 from reach_sos.proof.model import Claim
 from reach_sos.result.containment import enclosed
 from reach_sos.search.orbits.survey import survey_of
-from reach_sos.search.plans import Plan, rounds
+from reach_sos.search.plan import Plan
+from reach_sos.search.schedule import rounds
 
 x, y = sp.symbols("x y")
 LOGISTIC = rs.System([3.2 * x * (1 - x)], rs.Box([x], [(0.5, 0.52)]))
@@ -35,8 +36,8 @@ EXCHANGE = rs.System([x - 0.2 * x * y, y + 0.2 * x * y], rs.Box([x, y], [(0.8, 0
 )
 def test_first_proof(strategy, system, left_out):
     survey = survey_of(system, Claim.ALL_TIME)
-    assert any(strategy in names for names in rounds(survey))
-    candidate = next(Plan(strategy, survey, 30, 0.1, math.inf, None, None, False, None).run())
+    (chosen,) = {s for listed in rounds(survey) for s in listed if s.name == strategy}
+    candidate = next(Plan(chosen, survey, 30, 0.1, math.inf, None, None, False, None).run())
     proof = check(candidate.data)
     points = rs.simulate(system, 300, 200, seed=3).points.reshape(-1, system.dimension)
     assert enclosed(proof, points).all()

@@ -10,7 +10,7 @@ from ..affine import Affine
 from ..bridges import scaling
 from ..bridges.dependence import Untangled
 from ..conic import Linear, Matrix, Member, Model, Outcome
-from ..refit import Refit
+from ..sampling import Refit
 from . import retry
 from .resampling import Resampled
 from .verdict import Verdict

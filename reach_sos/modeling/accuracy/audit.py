@@ -12,9 +12,10 @@ import numpy as np
 from ...algebra.exact import Poly
 from ...algebra.sets import geometry_of
 from ...certificates import precise
+from ...certificates.refit import MOST_NODES
 from ...support.arrays import Array, Mask
 from ..conic import RAYS, Member, Moments, Outcome
-from ..refit import MOST_NODES, Refit
+from ..sampling import Refit
 from ..sources import Statement
 from .resampling import Resampled
 from .troughs import Troughs, is_inside, survey
@@ -93,7 +94,7 @@ class Audit:
     @property
     def is_loose(self) -> bool:
         """Whether the set may be far smaller than its frame, or have parts that are."""
-        return bool(geometry_of(self._first.region).where)
+        return bool(self._first.geometry.where)
 
     @property
     def is_covered(self) -> bool:
@@ -134,9 +135,7 @@ class Audit:
     @cached_property
     def _survey(self) -> Troughs:
         hints = np.vstack([self._middle, self._sampling.nodes.points[:20]])
-        return survey(
-            self._poly, self._first.conditions, hints, bool(geometry_of(self._first.region).shape)
-        )
+        return survey(self._poly, self._first.conditions, hints, bool(self._first.geometry.shape))
 
     def _terms(self, points: Array) -> tuple[Array, Array]:
         """The values of what each unknown multiplies, and the unknowns."""

@@ -10,7 +10,7 @@ import picos
 from ...support.arrays import Array
 from ..affine import Affine, Variable
 from ..conic import Answer, Linear, Member, Model, Moments, Outcome
-from ..refit import Refit
+from ..sampling import Refit
 
 
 class Resampled:

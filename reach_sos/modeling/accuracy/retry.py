@@ -5,7 +5,7 @@ import numpy as np
 from ...solver.program import Termination
 from ...support.arrays import Array
 from ..conic import POINTS, RAYS
-from ..refit import Refit
+from ..sampling import Refit
 from .audit import Audit
 from .value import steepest_row
 from .verdict import Verdict

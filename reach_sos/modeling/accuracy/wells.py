@@ -16,9 +16,9 @@ from ...algebra.frame import Frame
 from ...algebra.locate import localized, project
 from ...algebra.nodes import Nodes, most_independent
 from ...certificates import precise
+from ...certificates.sparsity import monomial_values
 from ...support.arrays import Array
-from ..sampling import SampledModule
-from ..symbolic import monomial_values
+from ..sampling import FirstSampling
 
 _CANDIDATES_PER_NODE = 12
 
@@ -33,7 +33,7 @@ _MARGIN = 3.0
 
 
 def nodes_round(
-    first: SampledModule, poly: Poly, anchors: Array, depth: float, spans: Array
+    first: FirstSampling, poly: Poly, anchors: Array, depth: float, spans: Array
 ) -> tuple[Nodes, Array]:
     """Nodes in the local coordinates of `first`, and the corners of the box that they cover.
 
@@ -93,7 +93,7 @@ def _along_axes(poly: Poly) -> list[dict[int, float]]:
 class _Well:
     """A polynomial and its set, seen from an anchor."""
 
-    def __init__(self, first: SampledModule, poly: Poly, anchor: Array, depth: float) -> None:
+    def __init__(self, first: FirstSampling, poly: Poly, anchor: Array, depth: float) -> None:
         frame = Frame.from_floats(anchor, np.eye(len(anchor)))
         around = frame.localize(poly)
         self.anchor, self._height = anchor, FloatMap([around], len(anchor))

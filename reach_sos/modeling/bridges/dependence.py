@@ -11,7 +11,6 @@ import numpy as np
 import picos
 
 from ...algebra.exact import Poly, dyadic, ring
-from ...algebra.sets import geometry_of
 from ...certificates import precise
 from ...support.arrays import Array
 from ..affine import Affine
@@ -85,7 +84,7 @@ class Untangled:
         """Whether an idle combination shows away from the set, where its parts grow apart."""
         rng = np.random.default_rng(0)
         for source in self._sources if len(idle) else ():
-            if not geometry_of(source.first.region).equalities:
+            if not source.first.geometry.equalities:
                 points = rng.standard_normal((64, source.first.region.dimension))
                 with np.errstate(all="ignore"):
                     far = self._dense(source.rows(points * np.resize(_DISTANCES, (64, 1))))
@@ -99,7 +98,7 @@ class Untangled:
         units = [{v: unit} for v in self._variables for unit in np.eye(v.dim)]
         rows: list[Sequence[Poly]] = []
         for source in self._sources:
-            if not geometry_of(source.first.region).equalities:
+            if not source.first.geometry.equalities:
                 known = source.polynomial({})
                 rows.append([source.polynomial(unit) - known for unit in units])
         for clause in self._sampled.clauses:

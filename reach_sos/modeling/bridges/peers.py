@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import picos
 
+from ...certificates.cone import Cone
 from ...solver import interior
 from ...solver.program import (
     Block,
@@ -22,7 +23,7 @@ from ...solver.program import (
 )
 from ...support.arrays import Array
 from ..affine import Affine
-from ..conic import Clause, Cone, Linear, Moments, dual_status
+from ..conic import Clause, Linear, Moments, dual_status
 from . import lowering
 
 _RANK_TOLERANCE = 1e-13

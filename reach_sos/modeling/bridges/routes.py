@@ -23,7 +23,7 @@ from . import lowering, peers, standard
 def lower(problem: picos.Problem, options: Any) -> lowering.Lowered:
     """The problem with stock picos constraints only."""
     constraints = list(problem.constraints.values())
-    clauses = [clause for c in constraints if isinstance(c, Structured) for clause in c._pieces]
+    clauses = [clause for c in constraints if isinstance(c, Structured) for clause in c._clauses]
     others = [c for c in constraints if not isinstance(c, Structured)]
     return lowering.lower(clauses, others, problem.objective, options)
 
@@ -38,7 +38,7 @@ def solve(
     """
     default = Settings(deadline=settings.deadline)
     variables = list(problem.variables.values())
-    clauses = {c: own for c in problem.constraints.values() if (own := _pieces_of(c))}
+    clauses = {c: own for c in problem.constraints.values() if (own := _clauses_of(c))}
     flat = [clause for own in clauses.values() for clause in own]
     direction, function = problem.no
     cost = None
@@ -60,9 +60,9 @@ def solve(
     return attempts.solve(model, _run_native, settings), clauses
 
 
-def _pieces_of(constraint: Any) -> tuple[Clause, ...]:
+def _clauses_of(constraint: Any) -> tuple[Clause, ...]:
     if isinstance(constraint, Structured):
-        return constraint._pieces
+        return constraint._clauses
     if isinstance(constraint, AffineConstraint):
         return (Linear(Affine.of(constraint.ge0), constraint.is_equality()),)
     if type(constraint) is LMIConstraint and not _is_special(*constraint.variables):

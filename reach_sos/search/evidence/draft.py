@@ -13,8 +13,13 @@ from ...proof.pieces import OrientedBox, Piece
 from ...proof.ranges import value_range
 from ...systems.system import System, dynamics_of
 from ..budget import Budget, GaveUp
-from .emptiness import refute, refute_everywhere
+from .emptiness import prove_empty, prove_empty_everywhere
 from .narrowing import narrow
+
+_LEAVES = 8
+"""Bisections to show that an image misses a box. Each needless successor costs an identity."""
+_HULL_GROWTHS = (1.1, 2.0, 8.0)
+"""A hull's size over the set's estimated one, in the order tried. A loose one is proved sooner."""
 
 
 @dataclass(eq=False)
@@ -68,7 +73,7 @@ class Draft:
                 target
                 for target in np.compress(near, targets).tolist()
                 if not narrow(
-                    image.arrival(target) | image.conditions, image.dimension, budget, leaves=8
+                    image.arrival(target) | image.conditions, image.dimension, budget, _LEAVES
                 ).settled
             ]
             self.link(source, reached)
@@ -76,7 +81,7 @@ class Draft:
     def cover(self, sources: Sequence[Source], budget: Budget) -> bool:
         """Show that finished sources go nowhere but into their successors' boxes."""
         for source in sources:
-            found = refute(self.image(source).covering(self.successors[source]), budget)
+            found = prove_empty(self.image(source).covering(self.successors[source]), budget)
             if found is None:
                 return False
             self.evidence[source] |= found
@@ -88,11 +93,11 @@ def blank_draft(system: System, claim: Claim, budget: Budget) -> Draft:
     draft = Draft(system, claim, evidence={None: {}})
     for name, region in unshaped_sets(system).items():
         center, radii = region.frame.float_center, region.frame.float_matrix.diagonal()
-        for growth in (1.1, 2.0, 8.0):
+        for growth in _HULL_GROWTHS:
             ends = zip(center - growth * radii, center + growth * radii, strict=True)
             draft.hulls[name] = tuple((dyadic(lo), dyadic(hi)) for lo, hi in ends)
             obligations = list(hull_obligations(name, region, draft.hulls[name]))
-            found = {o.name: c for o in obligations if (c := refute_everywhere(o, budget))}
+            found = {o.name: c for o in obligations if (c := prove_empty_everywhere(o, budget))}
             if len(found) == len(obligations):
                 draft.evidence[None] |= found
                 break

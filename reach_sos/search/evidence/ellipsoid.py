@@ -8,6 +8,7 @@ from scipy.linalg import eigh
 from ...algebra.basis import exponents
 from ...algebra.conditions import Relation
 from ...algebra.exact import Poly, dyadic
+from ...proof import names
 from ...proof.archive import encode
 from ...proof.model import Certificate, Claim, Source, Term
 from ...proof.obligations import Obligation
@@ -21,6 +22,8 @@ from .draft import Draft
 
 _ROOM = 1.01
 """The box's half-width, in the coordinates where the ellipsoid is the unit ball."""
+_BOUND_ROOM = 1 + 1e-4
+"""The bounds over the ellipsoid's own. It must outweigh their rounding to single precision."""
 
 
 def prove_ellipsoid(system: System, V: Array) -> Enclosure:
@@ -35,19 +38,21 @@ def prove_ellipsoid(system: System, V: Array) -> Enclosure:
     box = OrientedBox(axes, ((-dyadic(_ROOM), dyadic(_ROOM)),) * n)
     frame = box.frame.float_matrix
     draft = Draft(system, Claim.ALL_TIME, [Piece(box, (_chebyshev(frame.T @ V @ frame),))])
-    for source, own in ((Source("initial", 0), "initial 0"), (Source("piece", 0, 0), "level 0")):
+    for source in (Source("initial", 0), Source("piece", 0, 0)):
         draft.link(source, [0])
         image = draft.image(source)
+        (own,) = image.conditions
         for obligation in image.covering([0]):
-            wall = _violated_wall(obligation)
-            draft.evidence[source][obligation.name] = _s_lemma(obligation, wall, own)
+            face = _violated_face(obligation)
+            draft.evidence[source][obligation.name] = _s_lemma(obligation, face, own)
         landing = image.landing(0, 0)
-        draft.evidence[source][landing.name] = _s_lemma(landing, "miss", own)
-    radii = np.sqrt(np.linalg.inv(V).diagonal()) * (1 + 1e-4)
+        draft.evidence[source][landing.name] = _s_lemma(landing, names.MISS, own)
+    radii = np.sqrt(np.linalg.inv(V).diagonal()) * _BOUND_ROOM
     bounds = tuple((-dyadic(np.float32(r)), dyadic(np.float32(r))) for r in radii)
-    for source, own in ((Source("initial", 0), "initial 0"), (Source("piece", 0), "level 0")):
+    for source in (Source("initial", 0), Source("piece", 0)):
+        (own,) = (image := draft.image(source)).conditions
         draft.evidence.setdefault(source, {}).update(
-            {o.name: _s_lemma(o, "beyond", own) for o in draft.image(source).within(bounds)}
+            {o.name: _s_lemma(o, names.BEYOND, own) for o in image.within(bounds)}
         )
     data = encode(replace(draft.proof(), bounds=bounds))
     try:
@@ -65,7 +70,7 @@ def _chebyshev(form: Array) -> Array:
     return coefficients
 
 
-def _violated_wall(obligation: Obligation) -> str:
+def _violated_face(obligation: Obligation) -> str:
     """The face that a cell lies beyond: its one strict condition."""
     return next(n for n, c in obligation.conditions.items() if c.relation is Relation.POSITIVE)
 

@@ -11,15 +11,18 @@ from ...proof.obligations import Image, start_obligations
 from ...proof.ranges import upper_bound
 from ..budget import Budget
 from .draft import Draft
-from .emptiness import maximum, refute
+from .emptiness import maximum, prove_empty
 from .narrowing import narrow
+
+_DIGITS = 4
+"""A bound is rounded outwards at this many digits below the enclosure's width."""
 
 
 def finish(draft: Draft, budget: Budget, try_safety: bool, chose_state: bool = False) -> Proof:
     draft = draft.copy()
     if chose_state and draft.claim is Claim.WHILE_INSIDE:
         # The checker will ask whether a state set that the user did not give holds every start.
-        draft.evidence[None] |= refute(start_obligations(draft.proof()), budget) or {}
+        draft.evidence[None] |= prove_empty(start_obligations(draft.proof()), budget) or {}
     stills = [Source("initial", number) for number in range(len(draft.system.initial))]
     stills += [Source("piece", number) for number in range(len(draft.pieces))]
     images = [draft.image(source) for source in stills]
@@ -33,7 +36,7 @@ def finish(draft: Draft, budget: Budget, try_safety: bool, chose_state: bool = F
 
 def _is_safe(draft: Draft, image: Image, budget: Budget) -> bool:
     known = draft.evidence.setdefault(image.source, {})
-    found = refute((o for o in image.safety() if o.name not in known), budget)
+    found = prove_empty((o for o in image.safety() if o.name not in known), budget)
     known |= found or {}
     return found is not None
 
@@ -59,17 +62,17 @@ def _bound(draft: Draft, images: list[Image], axis: int, side: int, budget: Budg
                 )
                 continue
         part = narrow(image.conditions, image.dimension, budget, leaves=0)
-        found = maximum("beyond", sign * image.x[axis], part, budget) if part.conditions else None
+        found = maximum(sign * image.x[axis], part, budget) if part.conditions else None
         if found and (value := _rounded_up(found[0], width)) < top:
             name, top = image.beyond(axis, side, value).name, value
             draft.evidence.setdefault(image.source, {})[name] = part.wrap(found[1])
         best = top if best is None else max(best, top)
     assert best is not None
-    rounded = _rounded_up(float(best), width)
-    return rounded if rounded >= best else max(best, _rounded_up(float(best) + 1e-5 * width, width))
+    rounded, nudge = _rounded_up(float(best), width), width / 10 ** (_DIGITS + 1)
+    return rounded if rounded >= best else max(best, _rounded_up(float(best) + nudge, width))
 
 
 def _rounded_up(value: float, width: float) -> Rational:
-    """A short decimal, at most a ten-thousandth of `width` above `value`."""
-    unit = fmpq(10) ** (math.floor(math.log10(width or 1)) - 4)
+    """A short decimal, a small share of `width` above `value`."""
+    unit = fmpq(10) ** (math.floor(math.log10(width or 1)) - _DIGITS)
     return (rational(value) / unit).ceil() * unit

@@ -1,39 +1,46 @@
-"""One program that gives each of some pieces a new level, with the evidence that it needs.
+"""One program that gives each of some pieces a new level v, with the evidence that it needs.
 
-Landing from a finished source is v_j(f) in Q. Between two new levels it is v_j(f) - alpha v_i
-in Q. Where a piece's image would leave its successors, or where it meets an unsafe set, -v_i
-is in Q. The objective is the paper's, the integral of w >= max(0, 1 + v), taken on sample
-points and with no limit on the degree of w.
+With Q the quadratic module of an obligation's conditions: landing from a finished source is
+v_j(f) in Q, and between two new levels it is v_j(f) - alpha v_i in Q. Where a piece's image would
+leave its successors, or where it meets an unsafe set, -v_i is in Q.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
-from flint import fmpq
-from scipy.spatial import KDTree
 
 from ...algebra.basis import Basis, Domain
-from ...algebra.exact import Poly, degree_of, exponent_of
+from ...algebra.exact import Poly, degree_of
 from ...algebra.floats import FloatMap
-from ...algebra.nodes import spread_points
-from ...proof.model import Certificate, Claim, Evidence, Source, Term
+from ...proof import names
+from ...proof.model import Certificate, Evidence, Source, Term
 from ...proof.obligations import Conditions, Image
 from ...proof.ranges import restricted
-from ...solver import cost
-from ...solver.program import Block, Nonnegative, Result, Rows
+from ...solver.program import Nonnegative, Result, Rows, SumOfSquares
 from ...support.arrays import Array, Indices
 from ..budget import Budget, OutOfWork
+from ..tuning import MARGIN
 from .draft import Draft
-from .identities import MARGIN, Identity, Unknowns, run, shape_of
+from .identities import Identity, on_cube, seconds_for
 from .narrowing import Narrowed, narrow
+from .objective import TOTAL_PRICE, volume_objective
+from .programs import run
 
-_TOTAL_PRICE = 10.0
-_REACHED_PRICE = 0.05
-"""Points that orbits reach must be inside anyway. A low price there lets v be steep."""
+ALPHA_TRIES = 4
+"""Values of alpha to try where no earlier proof suggests one. Each costs a solve."""
+_ALPHA_STEP, _LOWEST_ALPHA = 3.0, 0.05
+"""The factor between two tries at 1 - alpha, and the least alpha that is tried."""
+_USEFUL = 0.999
+"""A value above this is that of v = 0, which cuts nothing off and proves nothing."""
 _LARGEST_COEFFICIENT = 1e3
+"""Of a level. A steeper one is tighter, but its rounding eats the margin."""
 _PENALTY = 1e-5
+"""The price of large multipliers. It keeps them bounded on thin sets, and costs tightness."""
+_FINE_GAP, _COARSE_GAP, _FEW_PIECES = 3e-3, 1e-2, 4
+"""The solver's gap for fewer pieces than this, and for more, where iterations are dear."""
+_TRUSTED_DUAL = 1e-7
+"""From this dual residual on, the dual objective shows whether a solve can still pay off."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +54,7 @@ class _Requirement:
     gain: tuple[Indices, Array] | None
     loss: tuple[Indices, Array] | None
 
-    def block(self, alpha: float) -> Block:
+    def block(self, alpha: float) -> SumOfSquares:
         parts = [self.gain] if self.gain else []
         if self.loss:
             parts.append((self.loss[0], -(alpha if self.gain else 1.0) * self.loss[1]))
@@ -63,6 +70,7 @@ class Attempt:
 
     alpha: float
     value: float
+    blocks: Sequence[SumOfSquares]
     result: Result
 
 
@@ -86,8 +94,8 @@ class Fit:
     ) -> None:
         self._draft, self._budget = draft, budget
         self._basis = Basis(Domain.CUBE, draft.system.dimension, degree)
-        self._unknowns = Unknowns()
-        self._columns = {number: self._unknowns.take(len(self._basis)) for number in numbers}
+        places = np.arange(len(numbers) * len(self._basis)).reshape(len(numbers), -1)
+        self._columns = dict(zip(numbers, places, strict=True))
         self._requirements: list[_Requirement] = []
         self._settled: list[tuple[Source, str, Evidence]] = []
         own = [source for source in draft.leaving(numbers) if source in draft.successors]
@@ -97,7 +105,7 @@ class Fit:
             image = draft.image(Source("piece", number))
             for obligation in image.safety():
                 self._require(image, obligation.name, obligation.conditions, None, is_new=True)
-        self._hinges = self._objective(reached)
+        self._objective = volume_objective(draft, self._columns, self._basis, reached)
 
     def _add_source(self, image: Image, is_new: bool) -> None:
         successors = self._draft.successors[image.source]
@@ -123,76 +131,51 @@ class Fit:
             self._basis.degree * max(1, degree_of(*inner)),
             degree_of(*(c.poly for c in part.conditions.values())),
         )
-        shape = shape_of(image.dimension, degree, len(part.conditions) + image.dimension, 0)
-        self._budget.require(cost.estimate([shape]).seconds / 2)
-        identity = Identity(part.conditions, image.dimension, degree, self._unknowns)
-        gain = loss = None
+        module = on_cube(part.conditions, image.dimension, degree)
+        self._budget.require(seconds_for(module))
+        identity = Identity(module)
+        points, gain, loss = identity.nodes.points, None, None
         if target is not None:
-            arrivals = FloatMap(inner, image.dimension)(identity.points)
+            arrivals = FloatMap(inner, image.dimension)(points)
             gain = self._columns[target], self._basis(arrivals)
         if is_new:
             lo, hi = np.array(part.box, dtype=float).T
-            own = ((lo + hi) / 2 + (hi - lo) / 2 * identity.points)[:, : self._basis.dimension]
+            own = ((lo + hi) / 2 + (hi - lo) / 2 * points)[:, : self._basis.dimension]
             loss = self._columns[image.source.number], self._basis(own)
         self._requirements.append(_Requirement(image.source, name, part, identity, gain, loss))
 
-    def _objective(self, reached: Array) -> list[Nonnegative]:
-        """For each piece, rows -1 - v(point) >= 0 that may fall short at a price."""
-        alone = len(self._columns) == 1
-        count = min(3000, (40 if alone else 16) * len(self._basis))
-        local = _test_points(self._basis.dimension, count)
-        values, prices = self._basis(local), []
-        largest = max(self._draft.pieces[number].box.frame.jacobian for number in self._columns)
-        unit = fmpq(2) ** exponent_of(largest)
-        for number in self._columns:
-            piece = self._draft.pieces[number]
-            points = piece.box.frame.to_world(local)
-            counted = piece.contains(points)
-            if self._draft.claim is Claim.WHILE_INSIDE and self._draft.system.state:
-                counted &= self._draft.system.state.contains(points)
-            near = _is_near(local, piece.box.frame.to_local(reached))
-            price = np.where(near, _REACHED_PRICE, 1.0) * np.where(counted, 1.0, 1e-3)
-            prices.append(float(piece.box.frame.jacobian / unit) * price)
-        total = np.sum(prices) / _TOTAL_PRICE
-        pairs = zip(self._columns.values(), prices, strict=True)
-        return [Nonnegative(Rows(c, -values, -np.ones(count)), p / total) for c, p in pairs]
-
-    def solve(self, alpha: float, to_beat: float = 0.999) -> Attempt | None:
+    def solve(self, alpha: float, to_beat: float = _USEFUL) -> Attempt | None:
         """None if there is no solution, or none with a value under `to_beat`."""
         size = len(self._basis)
         both, room = np.vstack([np.eye(size), -np.eye(size)]), np.ones(2 * size)
-        blocks = [
-            *(requirement.block(alpha) for requirement in self._requirements),
-            *self._hinges,
-            *(
-                Nonnegative(Rows(c, both / _LARGEST_COEFFICIENT, room))
-                for c in self._columns.values()
-            ),
+        blocks = [requirement.block(alpha) for requirement in self._requirements]
+        caps = [
+            Nonnegative(Rows(c, both / _LARGEST_COEFFICIENT, room)) for c in self._columns.values()
         ]
+        most = to_beat * TOTAL_PRICE
         result = run(
-            np.zeros(self._unknowns.count),
-            blocks,
+            np.zeros(size * len(self._columns)),
+            [*blocks, *self._objective, *caps],
             self._budget,
-            gap=3e-3 if len(self._columns) < 4 else 1e-2,
-            hopeless=lambda p: p.dual_residual < 1e-7 and p.dual_objective > to_beat * _TOTAL_PRICE,
+            gap=_FINE_GAP if len(self._columns) < _FEW_PIECES else _COARSE_GAP,
+            hopeless=lambda p: p.dual_residual < _TRUSTED_DUAL and p.dual_objective > most,
         )
-        if result is None or result.progress.objective > to_beat * _TOTAL_PRICE:
+        if result is None or result.progress.objective > most:
             return None
-        return Attempt(alpha, result.progress.objective / _TOTAL_PRICE, result)
+        return Attempt(alpha, result.progress.objective / TOTAL_PRICE, blocks, result)
 
     def commit(self, attempt: Attempt) -> None:
         """Write the levels and their evidence into the draft."""
         draft, x = self._draft, attempt.result.x
         found = list(self._settled)
-        for need, factors in zip(self._requirements, attempt.result.factors, strict=False):
-            terms = need.identity.terms(factors, x)
+        for k, need in enumerate(self._requirements):
+            terms = need.identity.terms(attempt.blocks[k], x, attempt.result.factors[k])
             if need.gain:
-                terms.append(Term(("miss",), np.ones((1, 1))))
+                terms.append(Term((names.MISS,), np.ones((1, 1))))
             if need.loss:
-                level = f"level {len(draft.pieces[need.source.number].levels)}"
-                terms.append(
-                    Term((level,), np.full((1, 1), attempt.alpha**0.5 if need.gain else 1.0))
-                )
+                level = names.level(len(draft.pieces[need.source.number].levels))
+                root = attempt.alpha**0.5 if need.gain else 1.0
+                terms.append(Term((level,), np.full((1, 1), root)))
             found.append((need.source, need.name, need.part.wrap(Certificate(tuple(terms)))))
         for source, name, evidence in found:
             draft.evidence.setdefault(source, {})[name] = evidence
@@ -201,13 +184,13 @@ class Fit:
             draft.pieces[number] = replace(piece, levels=(*piece.levels, x[columns]))
 
     def best(self, alpha: float, tries: int) -> Attempt | None:
-        """Search round a guess: first towards 1, and if that brings nothing, away from it."""
+        """Search around a guess: first towards 1, and if that brings nothing, away from it."""
         best, start = self.solve(alpha), alpha
-        for factor in (1 / 3, 3.0):
+        for factor in (1 / _ALPHA_STEP, _ALPHA_STEP):
             alpha = start
-            while (tries := tries - 1) > 0 and (alpha := 1 - (1 - alpha) * factor) > 0.05:
+            while (tries := tries - 1) > 0 and (alpha := 1 - (1 - alpha) * factor) > _LOWEST_ALPHA:
                 try:
-                    attempt = self.solve(alpha, best.value if best else 0.999)
+                    attempt = self.solve(alpha, best.value if best else _USEFUL)
                 except OutOfWork:
                     if best is None:
                         raise
@@ -218,23 +201,3 @@ class Fit:
             if best and best.alpha != start:
                 break
         return best
-
-
-@cache
-def _test_points(dimension: int, count: int) -> Array:
-    """In many dimensions nearly all of a cube is corners, so half the points are drawn in."""
-    points = spread_points(dimension, count)
-    if dimension > 3:
-        points[::2] *= np.linspace(0.4, 1, len(points[::2]))[:, None]
-    return points
-
-
-def _is_near(points: Array, cloud: Array) -> Array:
-    """Which points lie among the cloud's, judged by the cloud's own spacing."""
-    cloud = cloud[(np.abs(cloud) < 1.05).all(axis=1)]
-    cloud = cloud[:: max(1, len(cloud) // 4000)]
-    if len(cloud) < 8:
-        return np.zeros(len(points), dtype=bool)
-    tree = KDTree(cloud)
-    spacing = np.quantile(tree.query(cloud[:: max(1, len(cloud) // 300)], 3)[0][:, 2], 0.8)
-    return np.asarray(tree.query(points, distance_upper_bound=spacing + 1e-9)[0] <= spacing)

@@ -16,7 +16,18 @@ from ...support.arrays import Array
 from ..budget import Budget
 
 _SECONDS_PER_TERM = 8e-6
-_THINNEST = 2.0**-12
+_LEAVES = 24
+"""Bisections that are tried by default. They are cheaper than a program, but add to the proof."""
+_PASSES = 4
+"""Times that the box is shaved by every condition. Each cut tightens the others' bounds."""
+_WORTH_SHAVING = 1.5
+"""A side is cut if the condition's top is under this many slopes, so that a quarter goes."""
+_SPARE = 1.05
+"""The part that is kept, over what the linear part predicts. With less, the cut fails oftener."""
+_LEAST_KEPT, _THINNEST = 0.01, 2.0**-12
+"""The least that a cut keeps of a side, and of the cube. A sliver makes a program ill-posed."""
+_PROBES, _PROBE_REACH = 150, 1.2
+"""Probes for each variable, and the cube that they are drawn from before they are clipped."""
 
 
 @dataclass(eq=False)
@@ -38,10 +49,12 @@ class Narrowed:
         return evidence
 
 
-def narrow(conditions: Conditions, dimension: int, budget: Budget, leaves: int = 24) -> Narrowed:
+def narrow(
+    conditions: Conditions, dimension: int, budget: Budget, leaves: int = _LEAVES
+) -> Narrowed:
     """Shave the cube. If no sample meets the conditions, also try up to `leaves` bisections."""
     state = Narrowed(whole_cube(dimension), dict(conditions))
-    for _ in range(4):
+    for _ in range(_PASSES):
         cuts = len(state._cuts)
         for name in list(state.conditions):
             local = _on(state.box, conditions[name], budget)
@@ -74,10 +87,10 @@ def _shave(state: Narrowed, name: str, condition: Condition, top: float, width: 
     local, dimension = state.conditions[name].poly, len(state.box)
     for axis in range(dimension):
         slope = float(local[tuple(int(k == axis) for k in range(dimension))]) / (width or 1)
-        if top >= 1.5 * abs(slope):
+        if top >= _WORTH_SHAVING * abs(slope):
             continue
         lo, hi = map(float, state.box[axis])
-        kept = max(1.05 * top / abs(slope) / 2, 0.01) * (hi - lo)
+        kept = max(_SPARE * top / abs(slope) / 2, _LEAST_KEPT) * (hi - lo)
         at = float(np.float32(hi - kept if slope > 0 else lo + kept))
         if kept < _THINNEST or not lo < at < hi:
             continue
@@ -114,7 +127,8 @@ def _bisect(
 @cache
 def _probes(dimension: int) -> Array:
     """Fixed points of the cube, many of them on its boundary."""
-    return np.clip(np.random.default_rng(0).uniform(-1.2, 1.2, (150 * dimension, dimension)), -1, 1)
+    rng, shape = np.random.default_rng(0), (_PROBES * dimension, dimension)
+    return rng.uniform(-_PROBE_REACH, _PROBE_REACH, shape).clip(-1, 1)
 
 
 def has_point(conditions: Conditions, dimension: int) -> bool:

@@ -1,4 +1,4 @@
-"""Boxes round clouds of points, and clouds of points in pieces."""
+"""Boxes around clouds of points, with exact axes and sides."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -9,16 +9,19 @@ from scipy.linalg import null_space
 
 from ...algebra.exact import Rational, dyadic
 from ...algebra.geometry import Interval
-from ...proof.pieces import Axis, OrientedBox, Piece
+from ...proof.pieces import Axis, OrientedBox
 from ...support.arrays import Array
 from ..budget import GaveUp
+from ..tuning import FARTHEST, THINNEST
 from .survey import Survey
 
-THINNEST = 1e-9
-"""No side is shorter than this, in units of the survey's scale."""
+_SIDE_BITS, _AXIS_BITS = 14, 24
+"""Bits kept of a side's ends and of an axis. More fit closer, and slow the exact arithmetic."""
+_ROUNDNESS = 1 / 8
+"""The share of the longest side's padding that every side gains, so that none is too thin."""
 
 
-def outward(lo: Rational, hi: Rational, bits: int = 14) -> Interval:
+def outward(lo: Rational, hi: Rational, bits: int = _SIDE_BITS) -> Interval:
     """A slightly wider interval whose ends have few digits, which keeps exact arithmetic quick."""
     unit = fmpq(2) ** (math.frexp(float(hi - lo))[1] - bits)
     return (lo / unit).floor() * unit, (hi / unit).ceil() * unit
@@ -50,7 +53,7 @@ def axes_along(fixed: Array, edges: Array, survey: Survey) -> tuple[Axis, ...]:
     """
     rows = np.linalg.pinv(np.hstack([fixed, edges]))[fixed.shape[1] :]
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-    units = [fmpq(2) ** -(math.frexp(length)[1] + 24) for length in survey.scale]
+    units = [fmpq(2) ** -(math.frexp(length)[1] + _AXIS_BITS) for length in survey.scale]
     steps = np.rint(rows / survey.scale / np.array(units, dtype=float)).astype(int)
     return (*survey.conserved, *(tuple(map(fmpq.__mul__, units, row)) for row in steps.tolist()))
 
@@ -64,19 +67,21 @@ def principal_axes(points: Array, survey: Survey) -> tuple[Axis, ...]:
 
 def check_growth(box: OrientedBox, survey: Survey) -> None:
     offsets = np.array(box.hull, dtype=float) - survey.hull.mean(axis=1, keepdims=True)
-    if (np.abs(offsets).max(axis=1) > 10 * survey.scale).any():
+    if (np.abs(offsets).max(axis=1) > FARTHEST * survey.scale).any():
         raise GaveUp("the pieces grew far beyond the simulated orbits")
 
 
-def box_round(
-    points: Array, axes: Sequence[Axis], survey: Survey, padding: float, roundness: float = 0.0
+def box_around(
+    points: Array, axes: Sequence[Axis], survey: Survey, padding: float, roundness: float
 ) -> OrientedBox:
-    """The cloud's hull along `axes`. Each side gains, at each end, `padding` times its own
-    length and `roundness` times the longest side's."""
+    """The cloud's hull along `axes`, widened.
+
+    Each end gains `padding` times its own side's length, and `roundness` times the longest one's.
+    """
     rows = np.array(axes, dtype=float)
     values, units = points @ rows.T, np.linalg.norm(rows * survey.scale, axis=1)
     lower, upper = values.min(axis=0), values.max(axis=0)
-    if not (np.abs(upper - lower) < 20 * units).all():
+    if not (np.abs(upper - lower) < 2 * FARTHEST * units).all():
         raise GaveUp("the pieces grew far beyond the simulated orbits")
     widths = (upper - lower) / units
     extra = (padding * widths + roundness * widths.max() + THINNEST) * units
@@ -88,28 +93,10 @@ def smallest(boxes: Iterable[OrientedBox]) -> OrientedBox:
     return min(boxes, key=lambda box: box.frame.jacobian)
 
 
-def points_of(piece: Piece, inner: Array, count: int, rng: np.random.Generator) -> Array:
-    """Points of a piece: uniform ones, and as many on its boundary. `inner` are known ones."""
-    frame = piece.box.frame
-    local = rng.uniform(-1, 1, (2 * count, frame.dimension))
-    surface = np.clip(
-        local[:count]
-        * rng.choice([1.0, 4.0], (count, 1))
-        / np.abs(local[:count]).max(axis=1, keepdims=True),
-        -1,
-        1,
-    )
-    far = frame.to_world(surface)
-    uniform = frame.to_world(local)
-    inside = uniform[piece.contains(uniform)][:count]
-    if len(inside) < count // 4:
-        inside = np.vstack([inside, inner[piece.contains(inner)][: count // 2]])
-    if not len(inside):
-        return inside
-    near = inside[rng.integers(len(inside), size=count)]
-    near = np.where(piece.contains(far)[:, None], far, near)
-    for _ in range(9 * bool(piece.levels)):
-        middle = (near + far) / 2
-        holds = piece.contains(middle)[:, None]
-        near, far = np.where(holds, middle, near), np.where(holds, far, middle)
-    return np.vstack([inside, near])
+def snug_box(points: Array, survey: Survey, padding: float) -> OrientedBox:
+    """The smaller of the upright box around a cloud and the one along its principal axes."""
+    choices = [principal_axes(points, survey)]
+    if not survey.conserved:
+        choices.insert(0, coordinate_axes(points.shape[1]))
+    roundness = _ROUNDNESS * padding
+    return smallest(box_around(points, axes, survey, padding, roundness) for axes in choices)

@@ -18,16 +18,27 @@ from ...systems.simulation import Orbits, orbits_from, starts
 from ...systems.system import System
 
 _ROUNDS = 8
-_POINTS = 400_000
+"""Simulations, each twice as close around the orbits that came nearest to an unsafe set."""
+_FEWEST_ORBITS, _MOST_ORBITS, _POINTS = 100, 4000, 400_000
+"""The range of a simulation's orbits, and its points in all."""
+_ELITE = 50
+"""One orbit in this many is kept for the next simulation. Fewer home in faster, on fewer places."""
+_TOUCH = 1e-12
+"""An orbit this close to an unsafe set may touch it in exact arithmetic."""
 _CANDIDATES = 12
+"""The earliest hits, and the deepest, that are tried in exact arithmetic, which is slow."""
+_DENOMINATORS = (10**4, 10**9)
+"""Short fractions are tried first: they are easier to read, and often lie exactly on a face."""
+_INWARD = 1e-9
+"""How far a point that rounding left outside its set is moved towards the middle."""
 
 
 def find_counterexample(system: System, steps: int) -> tuple[Counterexample | None, bool]:
     """A confirmed counterexample, the shortest seen, and whether any orbit seemed to be one.
 
-    After a round with no hit, the next starts round the orbits that came closest.
+    After a simulation with no hit, the next starts around the orbits that came closest.
     """
-    rng, count = np.random.default_rng(0), min(4000, max(100, _POINTS // steps))
+    rng, count = np.random.default_rng(0), min(_MOST_ORBITS, max(_FEWEST_ORBITS, _POINTS // steps))
     first, suspected = starts(system, count, rng), False
     for turn in range(1, _ROUNDS + 1):
         orbits = orbits_from(system, first, steps, rng)
@@ -39,7 +50,7 @@ def find_counterexample(system: System, steps: int) -> tuple[Counterexample | No
             ]
         )
         depth = margins.max(axis=0)
-        hits = np.argwhere(depth >= -1e-12)
+        hits = np.argwhere(depth >= -_TOUCH)
         suspected |= bool(len(hits))
         earliest = np.lexsort([-depth[tuple(hits.T)], hits[:, 0]])[:_CANDIDATES]
         deepest = np.argsort(-depth[tuple(hits.T)], kind="stable")[:_CANDIDATES]
@@ -47,7 +58,7 @@ def find_counterexample(system: System, steps: int) -> tuple[Counterexample | No
             target = int(margins[:, step, orbit].argmax())
             if found := _confirmed(system, orbits, step, orbit, target):
                 return found, True
-        closest = first[np.argsort(-depth.max(axis=0), kind="stable")[: max(2, count // 50)]]
+        closest = first[np.argsort(-depth.max(axis=0), kind="stable")[: max(2, count // _ELITE)]]
         fresh = starts(system, count, rng)
         pull = rng.random((count, 1)) * 0.5**turn
         near = (1 - pull) * closest[rng.integers(len(closest), size=count)] + pull * fresh
@@ -85,11 +96,11 @@ def _confirmed(
 
 def _exact_versions(region: Geometry, point: Array) -> Iterator[tuple[Rational, ...]]:
     """Rational points near `point`: simple ones, the point itself, and one just inside the set."""
-    for limit in (10**4, 10**9):
+    for limit in _DENOMINATORS:
         simple = [rational(Fraction(x).limit_denominator(limit)) for x in point]
         yield _on_equalities(region, simple)
     yield _on_equalities(region, [rational(x) for x in point])
-    inward = point + 1e-9 * (region.sample(8).mean(axis=0) - point)
+    inward = point + _INWARD * (region.sample(8).mean(axis=0) - point)
     yield _on_equalities(region, [rational(x) for x in inward])
 
 

@@ -11,12 +11,17 @@ from ...systems.system import System
 from .boxes import outward
 from .survey import Survey, scale_of
 
+_PADDING, _BITS = 0.25, 5
+"""Room around the orbits, in scales, and the bits of each end. The user reads these numbers."""
+_EARLY_STEPS, _EARLY_ORBITS = 2, 2000
+"""What the box holds of orbits that run away. More steps would lose the start in a huge box."""
+
 
 def state_for(survey: Survey) -> Box:
     """A box well around the orbits; if they run away, around their first steps."""
     system, hull = survey.system, survey.hull
     if survey.diverges:
-        early = simulate(system, 2, 2000).points.reshape(-1, system.dimension)
+        early = simulate(system, _EARLY_STEPS, _EARLY_ORBITS).points.reshape(-1, system.dimension)
         hull = _hull_of(early[(np.abs(early) < 1e100).all(axis=1)])
     # In many variables, random starts stay far from the initial set's extremes.
     for part in map(geometry_of, system.initial):
@@ -34,5 +39,5 @@ def _hull_of(points: Array) -> Array:
 
 
 def _padded(system: System, hull: Array) -> Box:
-    padded = hull + np.outer(scale_of(hull), [-0.25, 0.25])
-    return Box(system.variables, [outward(dyadic(lo), dyadic(hi), 5) for lo, hi in padded])
+    padded = hull + np.outer(scale_of(hull), [-_PADDING, _PADDING])
+    return Box(system.variables, [outward(dyadic(lo), dyadic(hi), _BITS) for lo, hi in padded])

@@ -1,4 +1,4 @@
-"""Where orbits go, as a set of small grid cells. Rarely visited places are sought out."""
+"""Where orbits go, as voxels: the small boxes of a grid. Rarely visited places are sought out."""
 
 from collections.abc import Sequence
 
@@ -13,16 +13,29 @@ from .boxes import outward
 from .survey import Survey
 
 MOST_DIMENSIONS = 3
+"""In more variables, a grid that fits in memory is too coarse to say anything."""
 _RESOLUTIONS = {1: (8192, 16384), 2: (512, 1024), 3: (96, 192)}
-_ORBITS = 60_000
-_AGREEMENT = 0.9
+"""Voxels along a side, by dimension: for a tiling, and for a volume."""
+_RESTARTS, _COMPLETE = 12, 500
+"""Exploring restarts at most so often, and until one voxel in that many is new."""
+_QUIET_STEPS, _QUIET_SHARE = 8, 16
+"""Orbits are dropped after so many steps with nothing new, plus one in that many of a survey's."""
+_COPIES, _FEWEST_ORBITS, _MOST_ORBITS, _POINTS = 8, 500, 20_000, 1_000_000
+"""A restart's orbits for each new voxel, their range, and their points in all."""
 _SHAKE = 0.02
+"""How far, in voxels, a restart moves a point. More would mark voxels that no orbit reaches."""
+_ORBITS, _EARLY_STEPS, _LATE_ORBITS = 60_000, 12, 100
+"""A volume's orbits. After the early steps they thin out as 1 / k, down to the late ones."""
+_AGREEMENT, _COARSEST = 0.9, 32
+"""Voxels are merged until two samples share this much of them, or a side has this many."""
+_WINDOW = 0.02
+"""How many scales a volume's voxels reach beyond the survey's hull."""
 _SECONDS_PER_POINT = 3e-8
 _SECONDS_PER_STEP = 2e-4
 
 
 class Voxels:
-    """A grid over the (n, 2) `window`, with one reached point in each cell met."""
+    """A grid over the (n, 2) `window`, with one reached point in each voxel met."""
 
     def __init__(self, window: Array, fine: bool) -> None:
         resolution = _RESOLUTIONS[len(window)][fine]
@@ -62,7 +75,7 @@ class Voxels:
         return mask
 
     def add(self, points: Array) -> tuple[Array, Array]:
-        """Record points. Returns those in the window, and one in each cell not met before."""
+        """Record points. Returns those in the window, and one in each voxel not met before."""
         points, keys = self._locate(points)
         flat = self.occupied.reshape(-1)
         unseen = np.flatnonzero(~flat[keys])
@@ -75,18 +88,19 @@ class Voxels:
         """Follow `starts`, then again and again the newest points, slightly shaken."""
         rng = np.random.default_rng(0)
         points = self.add(starts)[0]
-        for _ in range(12):
+        for _ in range(_RESTARTS):
             seen, quiet = len(self._points), 0
             for _ in range(survey.steps):
                 budget.spend(_SECONDS_PER_STEP + _SECONDS_PER_POINT * points.size)
                 points, fresh = self.add(survey.advance(points, rng))
                 quiet = 0 if len(fresh) else quiet + 1
-                if not len(points) or quiet > 8 + survey.steps // 16:
+                if not len(points) or quiet > _QUIET_STEPS + survey.steps // _QUIET_SHARE:
                     break
             frontier = np.vstack(self._points[seen:])
-            if len(frontier) <= self.occupied.sum() // 500:
+            if len(frontier) <= self.occupied.sum() // _COMPLETE:
                 break
-            count = min(8 * len(frontier), max(500, min(20_000, 1_000_000 // survey.steps)))
+            most = max(_FEWEST_ORBITS, min(_MOST_ORBITS, _POINTS // survey.steps))
+            count = min(_COPIES * len(frontier), most)
             points = frontier[rng.integers(len(frontier), size=count)]
             points = points + _SHAKE * self.size * rng.uniform(-1, 1, points.shape)
 
@@ -101,7 +115,7 @@ def simulated_volume(survey: Survey) -> float | None:
     system, state = survey.system, survey.system.state
     if system.dimension > MOST_DIMENSIONS or state is None:
         return None
-    window = survey.hull + np.outer(survey.scale, [-0.02, 0.02])
+    window = survey.hull + np.outer(survey.scale, [-_WINDOW, _WINDOW])
     limits = np.array(geometry_of(state).hull, dtype=float)
     samples = [Voxels(np.clip(window, limits[:, :1], limits[:, 1:]), fine=True) for _ in range(2)]
     for seed, voxels in enumerate(samples):
@@ -109,10 +123,11 @@ def simulated_volume(survey: Survey) -> float | None:
         points = rng.permutation(np.vstack([part.sample(share, seed) for part in system.initial]))
         for step in range(survey.steps):
             voxels.add(points)
-            points = survey.advance(points[: max(100, 12 * _ORBITS // (step + 12))], rng)
+            count = max(_LATE_ORBITS, _EARLY_STEPS * _ORBITS // (step + _EARLY_STEPS))
+            points = survey.advance(points[:count], rng)
     first, second = (voxels.occupied for voxels in samples)
     size = samples[0].size.prod() * state.contains(samples[0].points).mean()
-    while len(first) > 32 and (first & second).sum() < _AGREEMENT * (first | second).sum():
+    while len(first) > _COARSEST and (first & second).sum() < _AGREEMENT * (first | second).sum():
         first, second, size = _merged(first), _merged(second), size * 2**first.ndim
     reached = first | second
     return float(size * max(2 * reached.sum() - 2**reached.ndim * _merged(reached).sum(), 0))

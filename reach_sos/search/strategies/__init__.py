@@ -1,1 +1,12 @@
-"""The strategies."""
+"""The strategies, one a file. Among equally suitable ones, the earlier in this list runs first."""
+
+from . import cells, invariant_pieces, piece_chain, stretches, turning_boxes, upright_boxes
+
+STRATEGIES = [
+    invariant_pieces.STRATEGY,
+    upright_boxes.STRATEGY,
+    turning_boxes.STRATEGY,
+    piece_chain.STRATEGY,
+    stretches.STRATEGY,
+    cells.STRATEGY,
+]

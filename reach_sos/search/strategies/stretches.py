@@ -1,32 +1,52 @@
-"""Strategy: for slow orbits that settle, one piece for each stretch, in a box along it."""
+"""One piece for each stretch of a slow orbit, in a box along it. Each leads to the next."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
-from ...support.arrays import Array
 from ..budget import GaveUp
 from ..evidence.draft import Draft
-from ..evidence.front import Front, Task
+from ..evidence.front import Front
 from ..evidence.levels import Fit
-from .invariant_pieces import snug_box
+from ..orbits.boxes import snug_box
+from ..orbits.clouds import history_of
+from ..orbits.survey import Survey
+from ..strategy import Strategy, Suitability
+from ..task import Task
 
-_ORBITS = 500
+_COUNTS = (4, 10, 24, 60)
+"""The numbers of stretches tried. Short ones follow a bend closely, and cost more."""
+_PADDINGS = (0.25, 0.8)
+"""Room around a stretch, in its box's own sides, in the order tried."""
+_PROGRAMS_PER_STRETCH = 3
+"""The work that is expected, which decides the degree."""
+_FIRST_TRIES = 3
+"""Values of alpha to try until one has worked. After that it is kept."""
+_STEPS_SAMPLED = 100
+"""Of a long stretch, about this many steps give the points that its box is fitted to."""
 
 
-def stretches(front: Front, task: Task) -> Iterator[Draft]:
+def suitability(survey: Survey) -> Suitability:
+    return Suitability.BETTER if survey.settles and survey.is_slow else Suitability.NONE
+
+
+def is_quick(survey: Survey) -> bool:
+    return False
+
+
+def drafts(front: Front, task: Task) -> Iterator[Draft]:
     survey, budget = task.survey, task.budget
-    history, alpha, found = _history(front.arrivals, task), survey.alpha, False
+    history, alpha, found = history_of(front.arrivals, survey, budget), survey.alpha, False
     moves = np.median(np.linalg.norm(np.diff(history, axis=0) / survey.scale, axis=2), axis=1)
     travelled = np.r_[0, np.cumsum(moves)]
-    for count in (4, 10, 24, 60):
-        degree = (task.degrees([4], programs=3 * count) or [2])[0]
+    for count in _COUNTS:
+        degree = task.degree_for(_PROGRAMS_PER_STRETCH * count)
         marks = np.searchsorted(travelled, np.linspace(0, travelled[-1], count + 1)[:-1])
-        cuts = [*np.unique(marks), len(history)]
-        windows = (history[a : b + 1] for a, b in zip(cuts, cuts[1:], strict=False))
-        clouds = [w[:: 1 + len(w) // 100].reshape(-1, len(survey.scale)) for w in windows]
+        windows = (history[a : b + 1] for a, b in pairwise([*np.unique(marks), len(history)]))
+        clouds = [w[:: 1 + len(w) // _STEPS_SAMPLED].reshape(-1, w.shape[2]) for w in windows]
         reached = np.random.default_rng(0).permutation(np.vstack(clouds))
-        for padding in (0.25, 0.8):
+        for padding in _PADDINGS:
             draft = front.draft.copy()
             numbers = draft.add([snug_box(cloud, survey, padding) for cloud in clouds])
             draft.connect(front.entering, numbers[:1], budget)
@@ -35,7 +55,7 @@ def stretches(front: Front, task: Task) -> Iterator[Draft]:
             if not draft.cover(front.entering, budget):
                 continue
             fit = Fit(draft, numbers, front.entering, degree, reached, budget, avoid=task.avoid)
-            if best := fit.best(alpha, tries=1 if found else 3):
+            if best := fit.best(alpha, 1 if found else _FIRST_TRIES):
                 fit.commit(best)
                 alpha, found = best.alpha, True
                 yield draft
@@ -44,12 +64,4 @@ def stretches(front: Front, task: Task) -> Iterator[Draft]:
         raise GaveUp("no tube of pieces along the orbits was found")
 
 
-def _history(points: Array, task: Task) -> Array:
-    """Whole orbits from `points`, with shape (steps, orbits, n)."""
-    rng, found = np.random.default_rng(0), [points[:_ORBITS]]
-    for _ in range(task.survey.steps):
-        task.budget.spend(6e-5)
-        found.append(task.survey.advance(found[-1], rng))
-        if not 0 < len(found[-1]) == len(found[0]):
-            raise GaveUp("some orbits stop on the way")
-    return np.array(found)
+STRATEGY = Strategy("stretches", drafts, suitability, is_quick)

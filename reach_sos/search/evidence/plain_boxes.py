@@ -1,10 +1,10 @@
-"""Strategy: a chain of plain boxes that turn with the orbit. It needs bounds, and no program.
+"""Pieces with no level: a box around a front's image, and a box that holds its own image.
 
-A box can be invariant with nothing to spare, which a polynomial piece can't. So this is also
-what closes a chain on a line of equilibria.
+They need bounds and no program. A box can also be invariant with nothing to spare, which a
+polynomial piece can't.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, islice
 
 import numpy as np
@@ -20,31 +20,24 @@ from ...proof.pieces import Axis, OrientedBox, Piece
 from ...proof.ranges import upper_bound
 from ...support.arrays import Array
 from ..budget import GaveUp, OutOfWork
-from ..evidence.draft import Draft
-from ..evidence.front import Front, Task
-from ..orbits.boxes import THINNEST, axes_along, check_growth, coordinate_axes, outward, transversal
+from ..orbits.boxes import axes_along, check_growth, coordinate_axes, outward, transversal
 from ..orbits.survey import Survey
-from .invariant_pieces import close_with_pieces
-from .piece_chain import grow
+from ..task import Task
+from ..tuning import THINNEST
+from .draft import Draft
+from .front import Front
 
+_BITS = 20
+"""Of a side's ends, below its length. Their rounding adds up along a chain, but bits cost time."""
 _MOST_SKEW = 4.0
-_EXACT_TURNS = 3
-
-
-def chain_of_boxes(front: Front, task: Task, turning: bool = True) -> Iterator[Draft]:
-    """Upright boxes, with `turning` off, are exact at the corners of a monotone system."""
-
-    def close(end: Front) -> Draft:
-        if found := _close_with_box(end, task):
-            return found
-        if not turning:
-            raise GaveUp("no box is invariant")
-        if end.draft.pieces:
-            last = len(end.draft.pieces) - 1
-            end = Front.after(end.draft, last, end.arrivals, task.survey)
-        return close_with_pieces(end, task, task.degree or 2)
-
-    return grow(front, task, lambda end: _step(end, task, turning), close)
+"""The condition number up to which a box follows the image's own edges. A skewed one wraps less
+at first, and then much more."""
+_MOST_UPRIGHT = 4
+"""Choices of coordinate axes, beside the conserved quantities, to try for an invariant box."""
+_EXACT_PUSHES, _MOST_PUSHES = 3, 60
+"""Times that a face moves just as far as the image, and in all. Later pushes double."""
+_SECONDS_PER_STEP, _SECONDS_PER_TERM, _TERM_GROWTH = 1.5e-3, 1e-4, 0.7
+_SECONDS_PER_FACE = 4e-4
 
 
 def _images(front: Front) -> list[Image]:
@@ -53,15 +46,16 @@ def _images(front: Front) -> list[Image]:
     return [i for i in images if not any(map(fails_throughout, i.conditions.values()))]
 
 
-def _step(front: Front, task: Task, turning: bool) -> Front:
+def step_with_box(
+    front: Front, task: Task, axes_for: Callable[[Sequence[Image], Survey], tuple[Axis, ...]]
+) -> Front:
     """The new front keeps the old `arrivals`: sampling each box would cost more than finding it."""
     images, survey = _images(front), task.survey
     if not images:
         return Front(front.draft, front.entering, front.arrivals[:0])
-    task.budget.spend(
-        1.5e-3 + 1e-4 * survey.arguments * sum(len(x) for i in images for x in i.x) ** 0.7
-    )
-    axes = _turned_axes(images, survey) if turning else coordinate_axes(len(survey.scale))
+    terms = survey.arguments * sum(len(x) for i in images for x in i.x) ** _TERM_GROWTH
+    task.budget.spend(_SECONDS_PER_STEP + _SECONDS_PER_TERM * terms)
+    axes = axes_for(images, survey)
     draft = front.draft.copy()
     numbers = draft.add([OrientedBox(axes, tuple(_sides(images, axes, survey)))])
     check_growth(draft.pieces[-1].box, survey)
@@ -79,10 +73,11 @@ def _sides(images: Sequence[Image], axes: Sequence[Axis], survey: Survey) -> Ite
     for axis in axes:
         lo, hi = _ranges(images, axis)
         least = dyadic(THINNEST * np.linalg.norm(np.array(axis, dtype=float) * survey.scale))
-        yield outward(lo, hi, 20) if hi - lo >= least / 2 else outward(lo - least, hi + least, 20)
+        room = least if hi - lo < least / 2 else 0
+        yield outward(lo - room, hi + room, _BITS)
 
 
-def _turned_axes(images: Sequence[Image], survey: Survey) -> tuple[Axis, ...]:
+def turned_axes(images: Sequence[Image], survey: Survey) -> tuple[Axis, ...]:
     """The image's own edges while they stay independent, else those made orthogonal (Lohner)."""
     n = survey.system.dimension
     centers, spans = zip(*(_zonotope(image, survey.scale) for image in images), strict=True)
@@ -115,7 +110,8 @@ def _zonotope(image: Image, scale: Array) -> tuple[Array, Array]:
     return table[:, 0] / scale, table[:, 1:] / scale[:, None]
 
 
-def _close_with_box(front: Front, task: Task) -> Draft | None:
+def close_with_box(front: Front, task: Task) -> Draft | None:
+    """The finished draft with the smallest invariant box that is found, if any."""
     images, survey = _images(front), task.survey
     if not images:
         return front.ended(task.budget)
@@ -126,7 +122,7 @@ def _close_with_box(front: Front, task: Task) -> Draft | None:
     )
     independent = (axes for axes in plain if fmpq_mat([list(a) for a in axes]).det() != 0)
     found = []
-    for axes in dict.fromkeys([_turned_axes(images, survey), *islice(independent, 4)]):
+    for axes in dict.fromkeys([turned_axes(images, survey), *islice(independent, _MOST_UPRIGHT)]):
         snug = tuple(_sides(images, axes, survey))
         snapped = tuple(
             (
@@ -160,15 +156,15 @@ def _widen(front: Front, axes: tuple[Axis, ...], sides: list[Interval], task: Ta
     draft, pushes = front.draft.copy(), np.full((len(axes), 2), fmpq(0))
     (number,) = draft.add([OrientedBox(axes, tuple(sides))])
     own, stops = draft.leaving([number]), _stops(axes, task.survey)
-    for turn in range(60):
-        task.budget.spend(4e-4 * len(axes) * len(own))
+    for turn in range(_MOST_PUSHES):
+        task.budget.spend(_SECONDS_PER_FACE * len(axes) * len(own))
         images = _images(Front(draft, own, front.arrivals))
         for k, axis in enumerate(axes if images else ()):
             (lo, hi), (least, most) = sides[k], _ranges(images, axis)
             excess = np.array([lo - least, most - hi])
-            bolder = 2 * np.maximum(pushes[k], excess) if turn > _EXACT_TURNS else excess
+            bolder = 2 * np.maximum(pushes[k], excess) if turn > _EXACT_PUSHES else excess
             pushes[k] = np.where(excess > 0, bolder, pushes[k])
-            below, above = outward(lo - pushes[k, 0], hi + pushes[k, 1], 20)
+            below, above = outward(lo - pushes[k, 0], hi + pushes[k, 1], _BITS)
             sides[k] = (
                 lo if least >= lo else max([below, *(s for s in stops[k] if s < lo)]),
                 hi if most <= hi else min([above, *(s for s in stops[k] if s > hi)]),

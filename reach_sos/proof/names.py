@@ -1,0 +1,36 @@
+"""The names by which evidence refers to an obligation's conditions. Proof files rely on them."""
+
+from collections.abc import Collection
+
+MISS = "miss"
+"""A successor's level is negative at the image."""
+BEYOND = "beyond"
+"""The source passes a bound, a hull or the state set."""
+
+_LOW, _HIGH = "low ", "high "
+
+
+def low(axis: int) -> str:
+    """The image is above a lower face."""
+    return f"{_LOW}{axis}"
+
+
+def high(axis: int) -> str:
+    """The image is below an upper face."""
+    return f"{_HIGH}{axis}"
+
+
+def level(number: int) -> str:
+    """One of the source's own levels is nonnegative."""
+    return f"level {number}"
+
+
+def wall(axis: int) -> str:
+    """1 - z^2 >= 0, for a coordinate z of the box that the evidence is on."""
+    return f"wall {axis}"
+
+
+def opposite_faces(names: Collection[str]) -> list[tuple[str, str]]:
+    """The lower and upper faces among `names` that lie along one axis."""
+    pairs = ((name, _HIGH + name.removeprefix(_LOW)) for name in names if name.startswith(_LOW))
+    return [pair for pair in pairs if pair[1] in names]

@@ -1,0 +1,48 @@
+"""The efforts, and the numbers that several parts of the search share.
+
+A number that only one file uses stands at the top of that file. None of them can make a claim
+wrong: they decide how soon a proof is found, and how tight it is.
+"""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much work a search may do, and when it is content.
+
+    Attributes:
+        seconds: The estimated seconds for one strategy, in each of the three rounds.
+        goal: The ratio to the simulated volume that is tight enough.
+        gain: The least relative fall in volume for which a strategy goes on.
+    """
+
+    seconds: tuple[float, float, float]
+    goal: float
+    gain: float
+
+
+EFFORTS = {
+    "quick": Effort((2, 8, 4), math.inf, 0.1),
+    "normal": Effort((3, 55, 8), 1.06, 0.02),
+    "thorough": Effort((6, 240, 40), 1.03, 0.004),
+}
+
+MARGIN = 1e-5
+"""What each identity has to spare. It must exceed the solver's residual, but it costs tightness."""
+
+MOST_BYTES = 1.5e9
+"""No program is started that would need more memory than this."""
+
+LEAST_DEGREE, USUAL_DEGREE = 2, 4
+"""Where many pieces are needed, they get the usual degree if the effort allows, else the least."""
+
+THINNEST = 1e-9
+"""No side of a box is shorter than this many scales. Less would make its frame ill-conditioned."""
+
+FARTHEST = 10.0
+"""A piece that reaches this many scales from the orbits will not close, so its strategy stops."""
+
+LEAST_ALPHA, MOST_ALPHA = 0.5, 1 - 1e-4
+"""The range of a first guess at alpha. A lower one lets v flatten, a higher one leaves no room."""
