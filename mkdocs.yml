@@ -4,6 +4,7 @@ theme:
   name: readthedocs
   highlightjs: false
 use_directory_urls: false
+exclude_docs: "*.py"
 
 nav:
   - Home: index.md

@@ -30,7 +30,7 @@ _AFAR = (1e2, 1e4, 1e6, 1e9)
 
 @dataclass(frozen=True)
 class Extent:
-    """An estimate of a set's bounding box; if it is unbounded, a box round its nearest part."""
+    """An estimate of a set's bounding box; if it is unbounded, a box around its nearest part."""
 
     lower: Array
     upper: Array

@@ -85,7 +85,7 @@ class LinearEllipsoid:
 def linear_ellipsoid(
     A: Any, V0: Any, G: Any, *, objective: str = "trace", solver: str | None = None
 ) -> LinearEllipsoid:
-    """An ellipsoid round the reachable set of x+ = A x: the best V with V0 >= V >= A' V A.
+    """An ellipsoid around the reachable set of x+ = A x: the best V with V0 >= V >= A' V A.
 
     Args:
         A: A square matrix with no eigenvalue outside the unit circle.

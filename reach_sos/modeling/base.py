@@ -13,9 +13,8 @@ from SumOfSquares import SOSProblem
 
 from ..support.errors import InputError
 from ..support.files import atomic_path
-from . import solving
+from . import routes, solving
 from .affine import Variable
-from .bridges import routes
 from .constraints import Structured
 from .copies import copied, relaxed
 from .options import NATIVE, extend, for_picos

@@ -367,7 +367,7 @@ class Measure(Operand):
         return self._integrals(degree, _local_coordinates(home), basis, basis.polynomials)
 
     def _home(self) -> SemialgebraicSet:
-        """A set whose basis suits the measure: the largest of its own, or a box round it all."""
+        """A set whose basis suits the measure: the largest of its own, or a box around it all."""
         plain = [part.base for part in self._parts if not part.pushed]
         if solid := [base.region for base in plain if not _is_point(base)]:
             largest = max(solid, key=lambda region: geometry_of(region).frame.jacobian)

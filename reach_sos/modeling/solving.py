@@ -13,7 +13,7 @@ from picos.modeling.solution import SS_OPTIMAL
 
 from ..solver.program import Progress, Settings, Termination
 from ..support.errors import InputError
-from .bridges import routes
+from . import routes
 from .conic import Moments, Outcome
 from .constraints import Structured
 from .options import NATIVE, check_limits, for_picos, report_unsupported, tolerances

@@ -103,7 +103,7 @@ class Ledger:
 
     @cached_property
     def _hull(self) -> Frame:
-        """A box round the first nodes, which may fill little of the set's frame."""
+        """A box around the first nodes, which may fill little of the set's frame."""
         points = self.first.nodes.points
         half = np.ptp(points, axis=0) / 2
         return Frame.from_floats(points.min(axis=0) + half, np.diag(np.where(half > 0, half, 1)))

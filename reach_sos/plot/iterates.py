@@ -42,7 +42,7 @@ def _iterates(system: System, steps: int | None, while_inside: bool, window: Arr
 
 
 def hull(orbits: Array) -> Array:
-    """A box round the orbits, which leaves out the late points of those that diverge."""
+    """A box around the orbits, which leaves out the late points of those that diverge."""
     size = np.abs(orbits).max(axis=2)
     first = np.nanmax(size[:3]) or 1.0
     diverges = (size > _FAR * first).any(axis=0)

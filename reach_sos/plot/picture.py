@@ -47,7 +47,7 @@ def plot_set(
         ax: Matplotlib axes; by default those of a new pyplot figure. A surface needs 3D axes.
             Given those for a flat picture, it hides them and draws on flat ones in their place.
         title: Plain text.
-        window: One (lo, hi) for each variable; by default the box round the state set.
+        window: One (lo, hi) for each variable; by default the box around the state set.
         curves: For a system of one variable, functions of an (N, 1) array, by their labels.
         samples: Points of the set, which keep its thin parts from being missed.
         variables: One to three symbols, names or positions to show. By default all of them, or

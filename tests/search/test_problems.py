@@ -41,31 +41,34 @@ def test_the_papers_systems(name, claim, fraction):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "safety"),
+    ("name", "safety", "fraction", "width"),
     [
-        ("adje_piecewise2", None),
-        ("cora_linear5", None),
-        ("henon_ariadne", None),
-        ("logistic_period2", None),
-        ("osdp_piecewise", "safe"),
-        ("peak_switched", None),
-        ("pine_coupled_mass", None),
-        ("pine_pendulum", None),
-        ("protect_two_room", "safe"),
-        ("sapo_mandelbrot", "safe"),
-        ("sapo_phosphorelay7", None),
-        ("sapo_sir", None),
-        ("sapo_vanderpol", None),
+        ("adje_piecewise2", None, 0.045, 1.05),
+        ("cora_linear5", None, 1.2e-4, 1.15),
+        ("henon_ariadne", None, 0.0021, 1.02),
+        ("logistic_period2", None, 0.46, 1.01),
+        ("osdp_piecewise", "safe", 0.187, 1.02),
+        ("peak_switched", None, 0.28, 1.06),
+        ("pine_coupled_mass", None, 0.042, 1.4),
+        ("pine_pendulum", None, 0.23, 1.02),
+        ("protect_two_room", "safe", 0.126, 1.2),
+        ("sapo_mandelbrot", "safe", 0.0022, 1.02),
+        ("sapo_phosphorelay7", None, 1.2e-11, 1.25),
+        ("sapo_sir", None, 3.2e-6, 1.02),
+        ("sapo_vanderpol", None, 0.0115, 1.02),
     ],
 )
-def test_other_tools_benchmarks(name, safety):
+def test_other_tools_benchmarks(name, safety, fraction, width):
+    """`width` bounds each proved width over the one that independently simulated orbits span."""
     enclosure = solved(rs.load_system(PROBLEMS / f"{name}.toml"), "all_time")
-    assert enclosure.safety == safety
+    assert enclosure.safety == safety and enclosure.fraction <= fraction
+    points = rs.simulate(enclosure.system, 1500, 2000, seed=6).points
+    spans = np.nanmax(points, axis=(0, 1)) - np.nanmin(points, axis=(0, 1))
+    assert (np.ptp(enclosure.bounds, axis=1) <= width * spans).all()
     if name == "pine_coupled_mass":
         reach = np.abs(enclosure.bounds).max(axis=1)
-        assert (reach >= [2.78, 2.72, 3.48, 3.29]).all() and (
-            reach <= [4.57, 4.72, 4.34, 4.38]
-        ).all()
+        assert (reach >= [2.78, 2.72, 3.48, 3.29]).all()
+        assert (reach <= [4.57, 4.72, 4.34, 4.38]).all()
 
 
 def test_a_diverging_benchmark_is_never_safe_for_all_time():

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reach_sos as rs
-from reach_sos.search import schedule
+from reach_sos.search import schedule, tuning
 from reach_sos.search.evidence.draft import Draft
 from reach_sos.search.orbits import survey
 
@@ -45,12 +45,24 @@ def test_toy_end_to_end(tmp_path):
     assert "proved all_time" in enclosure.plot().get_title()
 
 
-def test_quarter_is_nearly_exact_and_the_same_in_other_processes():
+def test_quarter_is_nearly_exact():
     serial = rs.reach(rs.example("quarter"))
     assert 2 / 3 <= serial.fraction <= 0.70 and not serial.contains([0.4])[0]
-    noisy = rs.System([x**2 / 2 + w], UNIT, disturbance=rs.Box([w], [(0, 0.01)]))
-    with ProcessPoolExecutor(2, get_context("spawn")) as executor:
-        assert rs.reach(noisy, executor=executor)._data == rs.reach(noisy)._data
+
+
+def test_a_proof_that_another_process_finds_is_the_same(monkeypatch):
+    class Counting(ProcessPoolExecutor):
+        def submit(self, function, plan):
+            submitted.append(plan.strategy.name)
+            return super().submit(function, plan)
+
+    # A small first round leaves the tight proof to the later ones, which go to the executor.
+    monkeypatch.setitem(tuning.EFFORTS, "normal", tuning.Effort((0.2, 0.5, 0.1), 1.0, 0.02))
+    system, submitted = rs.System([0.3 * x + 0.1 * y**2, y / 4], rs.Ball([x, y], [1, 1], 0.3)), []
+    with Counting(1, get_context("spawn")) as executor:
+        parallel = rs.reach(system, executor=executor)
+    assert submitted[0] == parallel._findings.strategy == "chain of pieces" and len(submitted) > 1
+    assert parallel._data == rs.reach(system)._data
 
 
 @pytest.mark.parametrize(

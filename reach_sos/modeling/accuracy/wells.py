@@ -124,7 +124,7 @@ class _Well:
 def _candidates(
     wells: Sequence[_Well], lower: Array, upper: Array, count: int
 ) -> tuple[Array, Array]:
-    """Points round each well and all over the box, and the polynomial's size at each."""
+    """Points around each well and all over the box, and the polynomial's size at each."""
     rng = np.random.default_rng(0)
     local = np.cos(np.pi * rng.random((count // 3, len(lower))))
     clouds = [well.cloud(lower, upper, count // len(wells), rng) for well in wells]

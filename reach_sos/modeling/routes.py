@@ -9,15 +9,15 @@ import picos
 from picos.constraints import AffineConstraint, LMIConstraint
 from picos.expressions import AffineExpression
 
-from ...solver import interior
-from ...solver.program import Settings
-from ...support.errors import InputError
-from ..accuracy import attempts
-from ..affine import Affine, Variable
-from ..conic import Clause, Linear, Matrix, Model, Outcome
-from ..constraints import Structured
-from ..options import NATIVE
-from . import lowering, peers, standard
+from ..solver import interior
+from ..solver.program import Settings
+from ..support.errors import InputError
+from .accuracy import attempts
+from .affine import Affine, Variable
+from .bridges import lowering, peers, standard
+from .conic import Clause, Linear, Matrix, Model, Outcome
+from .constraints import Structured
+from .options import NATIVE
 
 
 def lower(problem: picos.Problem, options: Any) -> lowering.Lowered:
