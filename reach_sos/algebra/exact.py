@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Context, Decimal
 from fractions import Fraction
 from functools import cache
-from typing import Any, SupportsFloat, TypeAlias
+from typing import Any, SupportsFloat, TypeAlias, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -16,6 +16,11 @@ from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx
 from ..support.errors import InputError
 from ..support.meter import announce
 from . import sizes
+from .expansion import Expansion
+from .expressions import floats_in, interpret
+from .formula import Arithmetic, Formula
+
+T = TypeVar("T")
 
 Rational: TypeAlias = fmpq
 Poly: TypeAlias = fmpq_mpoly
@@ -26,8 +31,6 @@ _COLUMNS_AT_ONCE = 25
 """Inverting a large matrix in one call would keep a time limit waiting."""
 _GUARD_DIGITS = 3
 """A Float that comes this close to using all its digits has probably been rounded."""
-_MAX_EXPANSION = 10**9
-"""Terms times degree, which is about the bits that an expanded polynomial takes."""
 
 
 @cache
@@ -141,7 +144,7 @@ def _significant_digits(value: Rational) -> int:
 def note_rounding(expressions: Iterable[Any], what: str) -> None:
     """Warn once if a Float looks rounded: sympy does its arithmetic before we see a formula."""
     formulas = (e.as_expr() if isinstance(e, sp.Poly) else e for e in expressions)
-    floats = set().union(*(e.atoms(sp.Float) for e in formulas if isinstance(e, sp.Basic)))
+    floats = floats_in(e for e in formulas if isinstance(e, sp.Basic))
     rounded = sorted(
         _shown(abs(f))
         for f in floats
@@ -221,45 +224,45 @@ def namesake_hint(symbol: Any, variables: Sequence[sp.Symbol]) -> str:
     return "; to sympy, symbols with other assumptions (such as real=True) differ" * alike
 
 
+def read_sympy(
+    expression: Any,
+    variables: Sequence[sp.Symbol],
+    arithmetic: Arithmetic[T],
+    what: str = "",
+    *,
+    warn: bool = True,
+) -> T:
+    """The value in `arithmetic` of a number, or of a sympy polynomial in `variables`."""
+    axes = {symbol: axis for axis, symbol in enumerate(variables)}
+    place = f"{what}: " if what else ""
+
+    def leaf(node: Any) -> T:
+        if isinstance(node, sp.Poly):
+            return interpret(node.as_expr(), arithmetic, leaf)
+        if not isinstance(node, sp.Basic) or node.is_number:
+            return arithmetic.constant(rational(node, what or "a coefficient", warn=warn))
+        if node in axes:
+            return arithmetic.variable(axes[node])
+        if node.is_Symbol:
+            known, hint = ", ".join(map(str, variables)), namesake_hint(node, variables)
+            raise InputError(f"{place}unknown name {node}; the variables are {known}{hint}")
+        raise InputError(f"{place}{node} is not a polynomial")
+
+    if isinstance(expression, sp.Expr):
+        return interpret(expression, arithmetic, leaf)
+    return leaf(expression)
+
+
 def from_sympy(
     expression: Any, variables: Sequence[sp.Symbol], what: str = "", *, warn: bool = True
 ) -> Poly:
     """A sympy expression or a number as an exact polynomial in `variables`."""
-    space = ring(len(variables))
-    generators = dict(zip(variables, space.gens(), strict=True))
-    place = f"{what}: " if what else ""
+    return read_sympy(expression, variables, Expansion(ring(len(variables)), what), what, warn=warn)
 
-    def check_size(terms: int, degree: int) -> None:
-        if terms * degree > _MAX_EXPANSION:
-            dense = math.comb(len(variables) + degree, degree)
-            if dense * degree > _MAX_EXPANSION:
-                raise InputError(f"{place}a polynomial of degree {degree} is too large to expand")
 
-    def convert(node: Any) -> Poly:
-        if isinstance(node, sp.Poly):
-            return convert(node.as_expr())
-        if not isinstance(node, sp.Basic) or node.is_number:
-            return space.constant(rational(node, what or "a coefficient", warn=warn))
-        if node in generators:
-            return generators[node]
-        if node.is_Symbol:
-            known, hint = ", ".join(map(str, variables)), namesake_hint(node, variables)
-            raise InputError(f"{place}unknown name {node}; the variables are {known}{hint}")
-        if node.is_Add:
-            return sum(map(convert, node.args), space.constant(0))
-        if node.is_Mul:
-            result = space.constant(1)
-            for factor in map(convert, node.args):
-                check_size(len(result) * len(factor), degree_of(result) + degree_of(factor))
-                result *= factor
-            return result
-        if node.is_Pow and node.exp.is_Number and node.exp >= 0 and (node.exp % 1).is_zero:
-            base, power = convert(node.base), int(node.exp)
-            check_size(math.comb(max(len(base), 1) - 1 + power, power), degree_of(base) * power)
-            return base**power
-        raise InputError(f"{place}{node} is not a polynomial")
-
-    return convert(expression)
+def expand(formula: Formula, what: str = "") -> tuple[Poly, ...]:
+    """A formula's components as exact polynomials."""
+    return tuple(formula.evaluate(Expansion(ring(formula.dimension), what)))
 
 
 def to_sympy(poly: Poly, variables: Sequence[sp.Expr]) -> sp.Expr:

@@ -90,8 +90,12 @@ class FloatMap:
         for row, column, value in entries:
             self._coefficients[row, column] = value
 
+    def work(self, points: int) -> Work:
+        """That of the values at so many points."""
+        return self._products.work(points, len(self._polys))
+
     def _monomials(self, points: Array) -> Array:
-        announce(lambda: self._products.work(len(points), len(self._polys)))
+        announce(lambda: self.work(len(points)))
         table = np.ones((self._products.top + 1, self._dimension, len(points)))
         for power in range(1, len(table)):
             np.multiply(table[power - 1], points.T, out=table[power])

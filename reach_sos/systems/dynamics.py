@@ -1,20 +1,38 @@
 """A system's modes, as the rest of the library sees them. `system.dynamics_of` gives them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import sympy as sp
 from flint import fmpq, fmpq_mat
 
 from ..algebra.conditions import Condition
-from ..algebra.exact import Poly, Rational, degree_of, ring
-from .transition import Transition
+from ..algebra.exact import Poly, Rational, degree_of, expand, ring
+from ..algebra.formula import Formula
+
+Symbols = tuple[sp.Symbol, ...]
+
+
+@dataclass(frozen=True)
+class Transition:
+    """One mode: its map as written, and expanded. Two are equal if they expand alike."""
+
+    formula: Formula = field(compare=False)
+    guard: tuple[Condition, ...] = ()
+    expanded: tuple[Poly, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        vars(self)["expanded"] = expand(self.formula)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Transition, (self.formula, self.guard)
 
 
 @dataclass(frozen=True)
 class Dynamics:
     """Each mode's map and guard. `arguments` are the state's variables, then the disturbance's."""
 
-    arguments: tuple[sp.Symbol, ...]
+    arguments: Symbols
     _transitions: tuple[Transition, ...]
 
     @property
@@ -24,9 +42,13 @@ class Dynamics:
     def guard(self, mode: int) -> tuple[Condition, ...]:
         return self._transitions[mode].guard
 
+    def formula(self, mode: int) -> Formula:
+        """The next state, as a graph in the arguments."""
+        return self._transitions[mode].formula
+
     def expanded(self, mode: int) -> tuple[Poly, ...]:
         """The next state, as exact polynomials in the arguments."""
-        return self._transitions[mode].dynamics
+        return self._transitions[mode].expanded
 
     def degree(self, mode: int) -> int:
         """The factor by which composing with the map can raise a degree: at least 1."""

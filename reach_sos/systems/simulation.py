@@ -156,7 +156,7 @@ def step(system: System, points: Array, rng: np.random.Generator) -> Move:
 
 def jacobians(system: System, mode: int, arguments: Array) -> Array:
     """The derivatives of a mode's map at (N, n + m) arguments, with shape (N, n, n + m)."""
-    return system._float_transitions[mode].jacobian(arguments)
+    return system._float_modes[mode].jacobian(arguments)
 
 
 def _run(
@@ -191,10 +191,10 @@ def _advance(
     system: System, points: Array, disturbances: Array, ranks: Array, rng: np.random.Generator
 ) -> Move:
     """Fire the enabled mode of highest rank. Where a disturbance enables none, try others."""
-    transitions = system._float_transitions
+    maps = system._float_modes
     arguments = np.hstack([points, disturbances]) if system.disturbance else points
-    if len(transitions) == 1 and not system._dynamics.guard(0):
-        move = transitions[0].image(arguments), np.zeros(len(points), np.intp), disturbances
+    if len(maps) == 1 and not system._dynamics.guard(0):
+        move = maps[0].image(arguments), np.zeros(len(points), np.intp), disturbances
     else:
         modes = _choose(system, arguments, ranks)
         for _ in range(_REDRAWS if system.disturbance else 0):
@@ -204,9 +204,9 @@ def _advance(
                 arguments[stuck, system.dimension :] = disturbances[stuck]
                 modes[stuck] = _choose(system, arguments[stuck], ranks[stuck])
         images = np.full(points.shape, np.nan)
-        for number, transition in enumerate(transitions):
+        for number, mode in enumerate(maps):
             chosen = np.flatnonzero(modes == number)
-            images[chosen] = transition.image(np.take(arguments, chosen, axis=0))
+            images[chosen] = mode.image(np.take(arguments, chosen, axis=0))
         move = images, modes, disturbances
     with np.errstate(over="ignore", invalid="ignore"):
         _stop(move, ~np.isfinite(move[0] @ np.ones(system.dimension) + 0 * points[:, 0]))
@@ -215,8 +215,8 @@ def _advance(
 
 def _choose(system: System, arguments: Array, ranks: Array) -> Indices:
     modes, best = np.full(len(arguments), -1, dtype=np.intp), np.full(len(arguments), -1.0)
-    for number, transition in enumerate(system._float_transitions):
-        better = transition.enabled(arguments) & (ranks[:, number] > best)
+    for number, mode in enumerate(system._float_modes):
+        better = mode.enabled(arguments) & (ranks[:, number] > best)
         modes, best = np.where(better, number, modes), np.where(better, ranks[:, number], best)
     return modes
 

@@ -2,55 +2,25 @@
 
 import copy
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ..algebra.assumptions import ADVICE, SIMPLIFIED
-from ..algebra.conditions import Relation, conditions_of
-from ..algebra.exact import (
-    as_list,
-    from_sympy,
-    namesake_hint,
-    note_rounding,
-    to_sympy,
-)
-from ..algebra.sets import (
-    Box,
-    Ellipsoid,
-    SemialgebraicSet,
-    broken_assumption,
-    geometry_of,
-    latex_conditions,
-    set_in,
-)
+from ..algebra.conditions import Relation
+from ..algebra.exact import to_sympy
+from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet, geometry_of, latex_conditions, set_in
 from ..support.arrays import Array
 from ..support.errors import InputError
 from ..support.messages import at, printable, quoted
 from . import limits
-from .dynamics import Dynamics
-from .sampling import point_outside, spread
-from .transition import FloatTransition, Transition
-
-Symbols = tuple[sp.Symbol, ...]
-
-
-@dataclass(frozen=True)
-class Mode:
-    """One of a system's maps, which may fire wherever its guard holds.
-
-    Args:
-        dynamics: The next state: a dict from each variable to a polynomial, or a list of
-            polynomials in the order of the system's variables.
-        guard: Relations in the state and the disturbance. With none, the mode may always fire.
-    """
-
-    dynamics: Any
-    guard: Any = ()
+from .dynamics import Dynamics, Symbols
+from .floating import FloatMode
+from .modes import Mode, checked_dynamics
+from .regions import checked_sets, checked_state, listed_sets
+from .sampling import spread
 
 
 class System:
@@ -94,7 +64,7 @@ class System:
         unsafe: SemialgebraicSet | Sequence[SemialgebraicSet] = (),
         name: str = "system",
     ) -> None:
-        parts = _sets(initial, "initial")
+        parts = listed_sets(initial, "initial")
         if not parts:
             raise InputError("the initial set is empty: give at least one set")
         if not isinstance(disturbance, SemialgebraicSet | None):
@@ -103,13 +73,13 @@ class System:
         fields = vars(self)
         fields.update(name=printable(name), variables=variables, disturbance=disturbance)
         _check_names(self._arguments)
-        transitions = _transitions(dynamics, variables, self._arguments)
-        fields["_dynamics"] = Dynamics(self._arguments, transitions)
-        fields["initial"] = _each(parts, "initial", variables, bounded=True)
-        fields["unsafe"] = _each(_sets(unsafe, "unsafe"), "unsafe", variables, bounded=False)
+        fields["_dynamics"] = checked_dynamics(dynamics, variables, self._arguments)
+        fields["initial"] = checked_sets(parts, "initial", variables, bounded=True)
+        hazards = listed_sets(unsafe, "unsafe")
+        fields["unsafe"] = checked_sets(hazards, "unsafe", variables, bounded=False)
         if disturbance is not None:
-            _each([disturbance], "disturbance", disturbance.variables, bounded=True)
-        fields["state"] = _state(state, self)
+            checked_sets([disturbance], "disturbance", disturbance.variables, bounded=True)
+        fields["state"] = checked_state(state, variables, self.initial)
 
     @property
     def dimension(self) -> int:
@@ -119,14 +89,12 @@ class System:
     @property
     def modes(self) -> tuple[Mode, ...]:
         """The modes, with their dynamics as dicts. A plain map is one mode with no guard."""
-        names = self._arguments
-        return tuple(
-            Mode(
-                {x: to_sympy(f, names) for x, f in zip(self.variables, t.dynamics, strict=True)},
-                tuple(condition.to_sympy(names) for condition in t.guard),
-            )
-            for t in self._dynamics._transitions
-        )
+        dynamics, names, found = self._dynamics, self._arguments, []
+        for mode in dynamics.modes:
+            images = (to_sympy(f, names) for f in dynamics.expanded(mode))
+            guard = tuple(condition.to_sympy(names) for condition in dynamics.guard(mode))
+            found.append(Mode(dict(zip(self.variables, images, strict=True)), guard))
+        return tuple(found)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a System can't be changed: build a new one")
@@ -135,7 +103,7 @@ class System:
         self.__setattr__(name, None)
 
     def __getstate__(self) -> dict[str, Any]:
-        caches = ("_float_transitions", "_disturbance_pool")
+        caches = ("_float_modes", "_disturbance_pool")
         return {name: value for name, value in vars(self).items() if name not in caches}
 
     def __repr__(self) -> str:
@@ -167,13 +135,11 @@ class System:
         return self.variables + (self.disturbance.variables if self.disturbance else ())
 
     @cached_property
-    def _float_transitions(self) -> tuple[FloatTransition, ...]:
+    def _float_modes(self) -> tuple[FloatMode, ...]:
         regions = [self.state or self.initial[0], *filter(None, [self.disturbance])]
-        origin = np.concatenate([_origin(region) for region in regions])
+        frames = [geometry_of(region).frame for region in regions]
         with at("the dynamics"):
-            return tuple(
-                FloatTransition(transition, origin) for transition in self._dynamics._transitions
-            )
+            return tuple(FloatMode(self._dynamics, mode, frames) for mode in self._dynamics.modes)
 
     @cached_property
     def _disturbance_pool(self) -> Array:
@@ -222,13 +188,6 @@ def note_strict(system: System) -> None:
         warnings.warn(note, stacklevel=3)
 
 
-def _origin(region: SemialgebraicSet) -> Array:
-    """The centre where the set is far from zero. Elsewhere zero, which keeps zeros exact."""
-    frame = geometry_of(region).frame
-    center, radius = frame.float_center, np.abs(frame.float_matrix).sum(axis=1)
-    return np.where(np.abs(center) > 4 * radius, center, 0.0)
-
-
 def _with_decimals(expression: sp.Expr) -> sp.Expr:
     long = [number for number in expression.atoms(sp.Rational) if number.q > 12]
     return expression.xreplace({number: sp.Float(number, 6) for number in long})
@@ -242,131 +201,3 @@ def _check_names(symbols: Symbols) -> None:
             raise InputError(f"the variable name {name[:60]!r} is blank or can't be printed")
         if names.count(name) > 1:
             raise InputError(f"{quoted(name)} is both a state and a disturbance variable")
-
-
-def _transitions(dynamics: Any, variables: Symbols, arguments: Symbols) -> tuple[Transition, ...]:
-    modes = dynamics if isinstance(dynamics, list | tuple) else [dynamics]
-    if not modes or not all(isinstance(mode, Mode | Transition) for mode in modes):
-        modes = [Mode(dynamics)]
-    limits.check_count(len(modes), "modes")
-    found = []
-    for number, mode in enumerate(modes, 1):
-        with at(f"mode {number}" if len(modes) > 1 else "the dynamics"):
-            exact = mode if isinstance(mode, Transition) else _exact(mode, variables, arguments)
-            limits.check_conditions(exact.guard)
-            for poly in exact.dynamics:
-                limits.check_polynomial(poly)
-        found.append(exact)
-    return tuple(found)
-
-
-def _exact(mode: Mode, variables: Symbols, arguments: Symbols) -> Transition:
-    given, names = mode.dynamics, ", ".join(map(str, variables))
-    if isinstance(given, Mapping):
-        if set(given) != set(variables):
-            keys = ", ".join(map(repr, given))
-            hint = "".join(dict.fromkeys(namesake_hint(key, variables) for key in given))
-            raise InputError(
-                f"the keys must be the initial set's symbols {names}, not {keys}{hint}"
-            )
-        given = [given[x] for x in variables]
-    listed = as_list(given)
-    if any(
-        isinstance(entry, Mode | str) or callable(entry) and not isinstance(entry, sp.Basic)
-        for entry in listed
-    ):
-        raise InputError("give sympy polynomials, or a list of nothing but Mode")
-    if len(listed) != len(variables):
-        raise InputError(f"give one polynomial for each of {names}, not {len(listed)}")
-    guard = as_list(() if mode.guard is None else mode.guard)
-    note_rounding([*listed, *guard], "the dynamics")
-    pairs = zip(variables, listed, strict=True)
-    return Transition(
-        tuple(from_sympy(f, arguments, f"the next {x}") for x, f in pairs),
-        conditions_of(guard, arguments, "guard"),
-    )
-
-
-def _sets(given: Any, role: str) -> list[SemialgebraicSet]:
-    listed = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
-    if not all(isinstance(part, SemialgebraicSet) for part in listed):
-        raise InputError(f"{role} must be a set or a list of sets, not {quoted(given)}")
-    limits.check_count(len(listed), f"{role} sets")
-    return listed
-
-
-def _each(
-    parts: Sequence[SemialgebraicSet], role: str, variables: Symbols, *, bounded: bool
-) -> tuple[SemialgebraicSet, ...]:
-    """The sets in `variables`, once each is seen to hold a point and, if asked, to be bounded."""
-    found = []
-    for number, part in enumerate(parts, 1):
-        place = f"{role} set {number}" if len(parts) > 1 else f"the {role} set"
-        with at(place):
-            limits.check_conditions(geometry_of(part).conditions)
-            region = _in_variables(part, variables)
-            empty = _appears_empty(region)
-            if bounded and empty:
-                raise InputError("it appears to be empty: no point meets all its conditions")
-            if bounded and not geometry_of(region).bounded:
-                raise InputError("it appears to be unbounded: add a box, or more conditions")
-            broken = bounded and broken_assumption(region)
-            if broken and geometry_of(region).where:
-                raise InputError(f"it holds {broken}; {ADVICE}")
-        if broken:
-            warnings.warn(f"{place} holds {broken}; {SIMPLIFIED}", stacklevel=3)
-        if empty:
-            warnings.warn(f"{place} appears to be empty, so it can never be met", stacklevel=3)
-        found.append(region)
-    return tuple(found)
-
-
-def _appears_empty(region: SemialgebraicSet) -> bool:
-    try:
-        return bool(geometry_of(region).where) and not len(region.sample(1))
-    except (InputError, np.linalg.LinAlgError):
-        return True
-
-
-def _in_variables(region: Any, variables: Symbols) -> Any:
-    """The same set with its coordinates in the order of `variables`, and free in any it lacks."""
-    if region.variables == variables:
-        return region
-    if not set(region.variables) <= set(variables):
-        hint = "".join(dict.fromkeys(namesake_hint(x, variables) for x in region.variables))
-        raise InputError(
-            f"its variables {region.variables} are not among the system's {variables}{hint}"
-        )
-    positions = [variables.index(x) for x in region.variables]
-    return set_in(variables, geometry_of(region).placed(positions, len(variables)))
-
-
-def _state(given: Any, system: System) -> Box | Ellipsoid | None:
-    if given is None:
-        return None
-    with at("the state set"):
-        if not isinstance(given, Box | Ellipsoid) or given.dimension != system.dimension:
-            raise InputError(f"it must be a plain box, ball or ellipsoid in {system.variables}")
-        limits.check_conditions(geometry_of(given).conditions)
-        state = _in_variables(given, system.variables)
-        if geometry_of(state).equalities:
-            raise InputError("it must have a volume: give each side a width")
-    for number, part in enumerate(system.initial, 1):
-        with at("the initial set"), np.errstate(all="ignore"):
-            point = point_outside(geometry_of(part).inner, geometry_of(state))
-        if point is not None:
-            which = f"initial set {number}" if len(system.initial) > 1 else "the initial set"
-            where = ", ".join(f"{x} = {v:.9g}" for x, v in zip(state.variables, point, strict=True))
-            raise InputError(f"{which} reaches outside the state set, at {where}: widen the latter")
-        if isinstance(part, Box) and isinstance(state, Box):
-            _note_overhang(part, state)
-    return state
-
-
-def _note_overhang(part: Box, state: Box) -> None:
-    """What is too slight to refuse, since rounding explains it, still limits a claim."""
-    sides = zip(part.variables, geometry_of(part).hull, geometry_of(state).hull, strict=True)
-    for x, (lo, hi), (least, most) in sides:
-        if lo < least or hi > most:
-            note = f"the initial set sticks out of the state set in {x}, by a rounding error"
-            warnings.warn(f"{note}: while_inside says nothing of the starts there", stacklevel=4)

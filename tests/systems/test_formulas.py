@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from reach_sos import InputError
 from reach_sos.algebra.conditions import Condition, Relation
-from reach_sos.algebra.exact import ring
+from reach_sos.algebra.exact import expand, ring
 from reach_sos.systems.file.parser import Quota, Scope
 
 x, y = ring(2).gens()
@@ -16,6 +16,14 @@ x, y = ring(2).gens()
 
 def scope(*names):
     return Scope(names or ["x", "y"], {"a": fmpq(3)}, Quota())
+
+
+def polynomial(text, *names):
+    """The expansion of the text's graph, which must be the one that the limits were checked on."""
+    names = scope(*names)
+    node, poly = names.parse(text)
+    assert expand(names.graph.formula([node])) == (poly,)
+    return poly
 
 
 @pytest.mark.parametrize(
@@ -32,6 +40,8 @@ def scope(*names):
         ("x/2/a", x / 6),
         ("x^a", x**3),
         ("x^(a - 1)*y", x * x * y),
+        ("x/(y - y + 2)", x / 2),
+        ("x^((y + 1)^2 - y^2 - 2*y)", x),
         ("x^2.0", x * x),
         ("2^-1*x", x / 2),
         ("(x + y)^0", 1),
@@ -44,20 +54,20 @@ def scope(*names):
     ],
 )
 def test_spellings(text, expected):
-    assert scope().polynomial(text) == expected
+    assert polynomial(text) == expected
 
 
 @pytest.mark.parametrize(
     "name", ["E", "I", "N", "S", "beta", "lambda", "θ", "x_1", "e", "nan", "or"]
 )
 def test_any_name_is_a_variable(name):
-    assert scope(name, "y").polynomial(f"2*{name}^2 - y") == 2 * x * x - y
+    assert polynomial(f"2*{name}^2 - y", name, "y") == 2 * x * x - y
 
 
 def test_lookalike_names_match_unless_both_are_declared():
-    assert scope("x1", "μ").polynomial("x₁*µ") == x * y
-    assert scope("x1", "x₁").polynomial("x₁") == y
-    assert scope("x[0]", "a`−b").polynomial("`x[0]`*`a``−b`") == x * y
+    assert polynomial("x₁*µ", "x1", "μ") == x * y
+    assert polynomial("x₁", "x1", "x₁") == y
+    assert polynomial("`x[0]`*`a``−b`", "x[0]", "a`−b") == x * y
 
 
 def test_conditions():
@@ -101,7 +111,7 @@ def test_conditions():
 )
 def test_an_error_names_cause_and_place(text, character, cause):
     with pytest.raises(InputError) as error:
-        scope().polynomial(text)
+        polynomial(text)
     assert f"at character {character} of" in str(error.value)
     assert cause in str(error.value)
 
@@ -130,7 +140,7 @@ def combined(inner):
 @given(st.recursive(LEAVES, combined, max_leaves=12))
 def test_values_agree_with_fractions(pair):
     text, value = pair
-    parsed = scope().polynomial(text)(fmpq(2, 7), fmpq(-5, 3))
+    parsed = polynomial(text)(fmpq(2, 7), fmpq(-5, 3))
     assert Fraction(int(parsed.p), int(parsed.q)) == value
 
 

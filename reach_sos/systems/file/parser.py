@@ -1,20 +1,24 @@
-"""Formulas as exact polynomials. The text is parsed, never evaluated.
+"""Formulas as graphs. The text is parsed, never evaluated.
 
 condition = sum relation sum {relation sum}
 sum       = product {("+" | "-") product}
 product   = factor {("*" | "/") factor}
 factor    = {"+" | "-"} atom ["^" {"+" | "-"} atom | superscript]
 atom      = number | name | "(" sum ")"
+
+Each part is also expanded as it is read, since the limits, and what may be a divisor or an
+exponent, are decided on polynomials.
 """
 
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from flint import fmpq
 
 from ...algebra.conditions import Condition, Relation
 from ...algebra.exact import Poly, Rational, degree_of, ring
+from ...algebra.formula import FormulaBuilder
 from ...support.errors import InputError
 from ...support.messages import printable, quoted, suggestion
 from .. import limits
@@ -39,6 +43,13 @@ class Quota:
             raise InputError(f"expanding the formulas is past the limit of {limits.MAX_WORK} steps")
 
 
+class Parsed(NamedTuple):
+    """A part of a formula: its node in the scope's graph, and its expansion."""
+
+    node: int
+    poly: Poly
+
+
 class Scope:
     """The names that a formula may use: variables, in the polynomials' order, and constants."""
 
@@ -46,25 +57,29 @@ class Scope:
         self, variables: Sequence[str], constants: dict[str, Rational], quota: Quota
     ) -> None:
         self.ring, self.quota = ring(max(len(variables), 1)), quota
-        self.names: dict[str, Poly] = {}
+        self.graph = FormulaBuilder(self.ring.nvars())
+        self.names: dict[str, Parsed] = {}
         self._lookalikes: dict[str, str | None] = {}
-        for name, generator in zip(variables, self.ring.gens(), strict=False):
-            self.define(name, generator)
+        for axis, name in enumerate(variables):
+            self.define(name, Parsed(self.graph.variable(axis), self.ring.gen(axis)))
         for name, value in constants.items():
-            self.define(name, self.ring.constant(value))
+            self.define(name, self.constant(value))
 
-    def define(self, name: str, value: Poly) -> None:
+    def constant(self, value: Rational) -> Parsed:
+        return Parsed(self.graph.constant(value), self.ring.constant(value))
+
+    def define(self, name: str, value: Parsed) -> None:
         if name in self.names:
             raise InputError(f"the name {quoted(name)} is declared twice")
         self.names[name] = value
         self._lookalikes[_folded(name)] = None if _folded(name) in self._lookalikes else name
 
-    def find(self, name: str) -> Poly | None:
+    def find(self, name: str) -> Parsed | None:
         """The value of `name`, or of the only name that looks like it: x1 for x₁."""
         declared = name if name in self.names else self._lookalikes.get(_folded(name))
         return None if declared is None else self.names[declared]
 
-    def polynomial(self, text: str) -> Poly:
+    def parse(self, text: str) -> Parsed:
         parser = _Parser(text, self)
         return parser.whole(parser.sum)
 
@@ -74,7 +89,7 @@ class Scope:
         return parser.whole(parser.conditions)
 
     def number(self, text: str) -> Rational:
-        value = self.polynomial(text)
+        value = self.parse(text).poly
         if not value.is_constant():
             raise InputError(f"{quoted(text)} must be a number: it may use parameters only")
         return _constant(value)
@@ -84,7 +99,7 @@ class _Parser:
     """Recursive descent. An error is reported at the token `blamed`."""
 
     def __init__(self, text: str, scope: Scope) -> None:
-        self.text, self.scope = text, scope
+        self.text, self.scope, self.graph = text, scope, scope.graph
         self.rest = tokenize(text)
         self.next = self.blamed = next(self.rest)
         self.depth = 0
@@ -109,9 +124,9 @@ class _Parser:
         return self.next.kind is Kind.SIGN and self.next.text in signs
 
     def conditions(self) -> list[Condition]:
-        left, found = self.sum(), []
+        left, found = self.sum().poly, []
         while self.sees(*_RELATIONS):
-            sign, right = self.take().text, self.sum()
+            sign, right = self.take().text, self.sum().poly
             poly = self.checked(right - left if "<" in sign else left - right)
             found.append(Condition(poly, Relation(sign.replace("<", ">"))))
             left = right
@@ -120,33 +135,42 @@ class _Parser:
             raise InputError("a condition needs <=, >= or ==")
         return found
 
-    def sum(self) -> Poly:
-        terms = [self.product()]
+    def sum(self) -> Parsed:
+        parts = [self.product()]
         while self.sees("+", "-"):
-            terms.append(self.product())
+            parts.append(self.product())
+        if len(parts) == 1:
+            return parts[0]
+        terms = [part.poly for part in parts]
         while len(terms) > 1:  # In pairs: one by one would take quadratic time.
             odd = [terms.pop()] if len(terms) % 2 else []
             terms = [self.checked(a + b) for a, b in zip(terms[::2], terms[1::2], strict=True)]
             terms += odd
-        return terms[0]
+        return self.record(terms[0], self.graph.sum, [part.node for part in parts])
 
-    def product(self) -> Poly:
+    def product(self) -> Parsed:
         value = self.factor()
         while self.sees("*", "/"):
             operator, right = self.take(), self.factor()
             self.blamed = operator
-            value = self.times(value, right if operator.text == "*" else self.inverse(right))
+            if operator.text == "/":
+                right = self.scope.constant(_inverse(right.poly))
+            poly = self.times(value.poly, right.poly)
+            value = self.record(poly, self.graph.product, value.node, right.node)
         return value
 
-    def factor(self) -> Poly:
+    def factor(self) -> Parsed:
         sign, value = self.sign(), self.atom()
         if self.next.kind is Kind.RAISED:
-            value = self.power(value, self.scope.ring.constant(_number(self.take().text)))
+            value = self.raised(value, self.scope.ring.constant(_number(self.take().text)))
         elif self.sees("^"):
-            operator, exponent = self.take(), self.sign() * self.atom()
+            operator, exponent = self.take(), self.sign() * self.atom().poly
             self.blamed = operator
-            value = self.power(value, exponent)
-        return value if sign > 0 else self.checked(-value)
+            value = self.raised(value, exponent)
+        if sign > 0:
+            return value
+        minus = self.graph.constant(fmpq(-1))
+        return self.record(self.checked(-value.poly), self.graph.product, minus, value.node)
 
     def sign(self) -> int:
         sign = 1
@@ -154,12 +178,14 @@ class _Parser:
             sign *= -1 if self.take().text == "-" else 1
         return sign
 
-    def atom(self) -> Poly:
+    def atom(self) -> Parsed:
         if self.sees("("):
             return self.bracket()
         token = self.take()
         if token.kind is Kind.NUMBER:
-            return self.checked(self.scope.ring.constant(_number(token.text)))
+            number = self.scope.constant(_number(token.text))
+            self.checked(number.poly)
+            return number
         if token.kind not in (Kind.NAME, Kind.QUOTED):
             found = "the end" if token.kind is Kind.END else quoted(token.text)
             raise InputError(f"expected a number, a name or a round bracket, not {found}")
@@ -167,7 +193,7 @@ class _Parser:
             raise InputError(_unknown(token.text, self.scope.names, called=self.sees("(")))
         return value
 
-    def bracket(self) -> Poly:
+    def bracket(self) -> Parsed:
         opening = self.take()
         self.depth += 1
         limits.check_count(self.depth, "nested brackets", limits.MAX_NESTING)
@@ -181,12 +207,14 @@ class _Parser:
         self.depth -= 1
         return value
 
-    def inverse(self, value: Poly) -> Poly:
-        if not value.is_constant():
-            raise InputError("division by a variable is not polynomial")
-        if value.is_zero():
-            raise InputError("division by zero")
-        return self.scope.ring.constant(1 / _constant(value))
+    def record(self, poly: Poly, operation: Callable[..., int], *operands: object) -> Parsed:
+        """The result of an operation. One that expands to a number is recorded as that number."""
+        node = self.graph.constant(_constant(poly)) if poly.is_constant() else operation(*operands)
+        return Parsed(node, poly)
+
+    def raised(self, base: Parsed, exponent: Poly) -> Parsed:
+        poly = self.power(base.poly, exponent)
+        return self.record(poly, self.graph.power, base.node, int(_constant(exponent)))
 
     def power(self, base: Poly, exponent: Poly) -> Poly:
         if not exponent.is_constant():
@@ -197,7 +225,7 @@ class _Parser:
         if abs(count) > most:
             raise InputError(f"the exponent is past the limit of {most}")
         if count < 0:
-            base = self.inverse(base)
+            base = self.scope.ring.constant(_inverse(base))
         if base.is_constant() or len(base) == 1:
             self.scope.quota.spend(abs(int(count)) * limits.checked_bits(base) // 16)
             limits.check_degree(degree_of(base) * abs(int(count)), self.scope.ring.nvars())
@@ -247,6 +275,14 @@ def _constant(value: Poly) -> Rational:
     return fmpq(0) if value.is_zero() else value.coeffs()[0]
 
 
+def _inverse(value: Poly) -> Rational:
+    if not value.is_constant():
+        raise InputError("division by a variable is not polynomial")
+    if value.is_zero():
+        raise InputError("division by zero")
+    return 1 / _constant(value)
+
+
 def _number(text: str) -> Rational:
     """The exact value of a decimal literal."""
     mantissa, _, exponent = text.lower().partition("e")
@@ -256,7 +292,7 @@ def _number(text: str) -> Rational:
     return int(whole + decimals) * fmpq(10) ** (int(exponent or 0) - len(decimals))
 
 
-def _unknown(name: str, known: dict[str, Poly], *, called: bool) -> str:
+def _unknown(name: str, known: dict[str, Parsed], *, called: bool) -> str:
     if called:
         return f"{printable(name, 40)}(...) is not polynomial: put a polynomial in its place"
     if name.lower() in ("nan", "inf", "infinity"):

@@ -8,13 +8,14 @@ from typing import Any
 import sympy as sp
 
 from ...algebra.conditions import Condition
-from ...algebra.exact import Poly, Rational, rational
+from ...algebra.exact import Rational, rational
+from ...algebra.formula import Formula
 from ...algebra.sets import Ball, Box, Ellipsoid, SemialgebraicSet
 from ...support.errors import InputError
 from ...support.messages import at, printable, quoted, suggestion
 from .. import limits
-from ..system import Symbols, System
-from ..transition import Transition
+from ..dynamics import Symbols, Transition
+from ..system import System
 from .document import Literal, parse_tables, read_text
 from .parser import Quota, Scope
 
@@ -108,7 +109,7 @@ def _parameters(table: Any, overrides: Mapping[str, Any], quota: Quota) -> dict[
             value = given.get(name, written)
             exact = name in given and not isinstance(value, str)
             values[name] = rational(value, "the value") if exact else _number(value, scope)
-            scope.define(name, scope.ring.constant(values[name]))
+            scope.define(name, scope.constant(values[name]))
     return values
 
 
@@ -136,7 +137,7 @@ def _transitions(top: dict[str, Any], variables: Symbols, scope: Scope) -> list[
     return found
 
 
-def _dynamics(value: Any, variables: Symbols, scope: Scope) -> tuple[Poly, ...]:
+def _dynamics(value: Any, variables: Symbols, scope: Scope) -> Formula:
     names = [x.name for x in variables]
     with at("dynamics"):
         if isinstance(value, dict):
@@ -147,8 +148,8 @@ def _dynamics(value: Any, variables: Symbols, scope: Scope) -> tuple[Poly, ...]:
     found = []
     for name, formula in zip(names, formulas, strict=True):
         with at(f"dynamics of {printable(name, 60)}"):
-            found.append(scope.polynomial(_formula(formula)))
-    return tuple(found)
+            found.append(scope.parse(_formula(formula)).node)
+    return scope.graph.formula(found)
 
 
 def _conditions(table: dict[str, Any], key: str, scope: Scope) -> tuple[Condition, ...]:

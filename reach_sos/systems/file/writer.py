@@ -11,9 +11,9 @@ from ...algebra.conditions import Condition
 from ...algebra.exact import Poly, Rational, sqrt_above
 from ...algebra.geometry import BallGeometry, EllipsoidGeometry, Geometry, Solid
 from ...algebra.sets import SemialgebraicSet, geometry_of
-from ..dynamics import Dynamics
+from ..dynamics import Dynamics, Symbols
 from ..limits import MAX_FILE_BYTES, check_count
-from ..system import Symbols, System, dynamics_of, sets_of
+from ..system import System, dynamics_of, sets_of
 from .document import RESPELT
 from .reader import FORMAT
 from .tokens import spelt
