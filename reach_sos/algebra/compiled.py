@@ -22,8 +22,10 @@ _FEWEST_POINTS = 128
 """With fewer points at once, the calls cost more than the cache saves."""
 _SPARSE = 16
 """Entries for each nonzero one, past which a sparse product beats a dense one."""
-_CALL = 2500
+_CALL = 4000
 """The nanoseconds that a batch takes however few the points."""
+_ENTRY = 2
+"""The nanoseconds to read or write an entry, on the scale of `FloatMap.work`."""
 
 
 class FloatFormula:
@@ -49,9 +51,9 @@ class FloatFormula:
         shape = len(points), len(self._formula.outputs), self._formula.dimension
         return self._derivatives.run(points).reshape(shape)
 
-    def work(self, points: int) -> Work:
-        """That of the values at so many points."""
-        return self._values.work(points)
+    def work(self, points: int, *, jacobian: bool = False) -> Work:
+        """That of the values at so many points, or that of their derivatives."""
+        return (self._derivatives if jacobian else self._values).work(points)
 
     @cached_property
     def _derivatives(self) -> "_Schedule":
@@ -80,7 +82,7 @@ class _Schedule:
         self._at_once = max(1, min(cached, ENTRIES_AT_ONCE // rows_held))
 
     def work(self, points: int) -> Work:
-        time = _CALL * (3 + len(self._batches)) + points * self._cost
+        time = _CALL * (2 + len(self._batches)) + _ENTRY * points * self._cost
         return Work(time, 24 * min(points, self._at_once) * (self._height + self._outputs))
 
     def run(self, points: Array, *, absolute: bool = False) -> Array:
@@ -93,12 +95,12 @@ class _Schedule:
                 table[0], table[1 : self._inputs] = 1, part.T
                 for batch, rows in self._batches:
                     batch.fill(table[rows], table, absolute)
-                self._last.fill(result[start : start + len(part)].T, table, absolute)
+                self._last.fill_columns(result[start : start + len(part)], table, absolute)
         return result
 
 
 class _Sums:
-    """Weighted sums of rows, as one matrix product. `cost` is in nanoseconds a point."""
+    """Weighted sums of rows, as one matrix product. `cost` counts the entries for a point."""
 
     def __init__(self, batch: Sequence[Instruction], places: dict[int, int]) -> None:
         sources = np.array([places[row] for i in batch for row in i.rows], dtype=np.intp)
@@ -108,7 +110,7 @@ class _Sums:
         self._rows, shape = _selection(used), (len(batch), len(used))
         self._matrix: Any
         if len(batch) * len(used) > _SPARSE * len(weights):
-            from scipy.sparse import csr_array
+            from scipy.sparse import csr_array  # Slow to load, and few formulas need it.
 
             self._matrix = csr_array((weights, (targets, columns)), shape=shape)
         else:
@@ -119,13 +121,21 @@ class _Sums:
     def fill(self, out: Array, table: Array, absolute: bool) -> None:
         matrix = abs(self._matrix) if absolute else self._matrix
         if isinstance(matrix, np.ndarray):
-            np.matmul(matrix, table[self._rows], out=out)
+            np.dot(matrix, table[self._rows], out=out)
         else:
             out[:] = matrix @ table[self._rows]
 
+    def fill_columns(self, out: Array, table: Array, absolute: bool) -> None:
+        """The transpose of what `fill` writes."""
+        matrix = abs(self._matrix) if absolute else self._matrix
+        if isinstance(matrix, np.ndarray):
+            np.dot(table[self._rows].T, matrix.T, out=out)
+        else:
+            out[:] = (matrix @ table[self._rows]).T
+
 
 class _Entrywise:
-    """One function of several tuples of rows. `cost` is in nanoseconds a point."""
+    """One function of several tuples of rows. `cost` counts the entries for a point."""
 
     def __init__(self, batch: Sequence[Instruction], places: dict[int, int]) -> None:
         self._function: Any = batch[0].function

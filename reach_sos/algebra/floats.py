@@ -90,9 +90,9 @@ class FloatMap:
         for row, column, value in entries:
             self._coefficients[row, column] = value
 
-    def work(self, points: int) -> Work:
-        """That of the values at so many points."""
-        return self._products.work(points, len(self._polys))
+    def work(self, points: int, *, jacobian: bool = False) -> Work:
+        """That of the values at so many points, or roughly that of their derivatives."""
+        return self._products.work(points, len(self._polys) * (self._dimension if jacobian else 1))
 
     def _monomials(self, points: Array) -> Array:
         announce(lambda: self.work(len(points)))

@@ -18,7 +18,7 @@ _FAR = 4
 """A set this many radii from zero is centred. That gains accuracy, but zeros are then inexact."""
 _FEW_NODES = 2000
 """A graph this small compiles quickly. A larger one must be smaller than its expansion to pay."""
-_MOST_CANCELLATION = 4
+_MOST_CANCELLATION = 16
 """The graph's bound on rounding over the expansion's. More keeps more graphs, and fewer digits."""
 _BEYOND = 16
 """Rounding is also compared this many radii out. Further out, more graphs are needlessly lost."""
@@ -62,7 +62,7 @@ class FloatMode:
         return shifted + self._origin[: shifted.shape[1]]
 
     def jacobian(self, arguments: Array) -> Array:
-        return self.map_for(len(arguments)).jacobian(arguments - self._origin)
+        return self.map_for(len(arguments), jacobian=True).jacobian(arguments - self._origin)
 
     def enabled(self, arguments: Array) -> Mask:
         """Where the guard holds: to within rounding, but strictly where it is strict."""
@@ -74,10 +74,13 @@ class FloatMode:
             holds &= (self._guard.values(local)[:, self._strict] > 0).all(axis=1)
         return holds
 
-    def map_for(self, points: int) -> FloatFormula | FloatMap:
+    def map_for(self, points: int, *, jacobian: bool = False) -> FloatFormula | FloatMap:
         """The cheaper map at so many points: a graph takes fewer products, but more calls."""
-        graph, expansion = self._graph, self._expansion
-        return graph if graph and graph.work(points) < expansion.work(points) else expansion
+        if self._graph is None:
+            return self._expansion
+        ours = self._graph.work(points, jacobian=jacobian)
+        theirs = self._expansion.work(points, jacobian=jacobian)
+        return self._graph if ours.nanoseconds < theirs.nanoseconds else self._expansion
 
     def _is_accurate(self, graph: FloatFormula, probes: Array) -> bool:
         """Whether its bound on rounding is near the expansion's, and so zero where that is.
