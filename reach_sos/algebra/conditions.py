@@ -17,7 +17,6 @@ from .exact import (
     Poly,
     Rational,
     as_list,
-    degree_of,
     exponent_of,
     from_sympy,
     pack,
@@ -106,22 +105,11 @@ class FloatConditions:
     def __init__(self, conditions: Sequence[Condition], dimension: int) -> None:
         self.values = FloatMap([_in_range(c.poly) for c in conditions], dimension)
         self.equalities = np.array([c.is_equality for c in conditions], dtype=bool)
-        self._degree = degree_of(*(c.poly for c in conditions))
 
     def violation(self, points: Array) -> Array:
         """The value of each condition that fails, and zero for each that holds."""
         values = self.values(points)
         return np.where(self.equalities, values, np.minimum(values, 0))
-
-    def fail(self, points: Array) -> Mask:
-        """Where one fails by more than the rounding of the point explains.
-
-        Nothing is known where a monomial may overflow or underflow.
-        """
-        with np.errstate(divide="ignore", invalid="ignore"):
-            bits = np.abs(np.log2(np.abs(points), where=points != 0, out=np.zeros(points.shape)))
-            in_range = (bits * self._degree < 2 * _EXTREME).all(axis=1)
-        return np.asarray(in_range & ~self.hold(points, spacing(np.abs(points))))
 
     def hold(self, points: Array, uncertainty: Array | None = None) -> Mask:
         """Where all hold, within rounding and within the `uncertainty` of each coordinate."""
@@ -132,3 +120,14 @@ class FloatConditions:
                 slack += self.values.magnitude(np.abs(points) + uncertainty) - size
             close = np.abs(self.violation(points)) <= slack
         return np.asarray((close & np.isfinite(slack)).all(axis=1))
+
+
+def surely_fails(condition: Condition, points: Array) -> Mask:
+    """Where it fails by more than the rounding of the point explains.
+
+    Nothing is known where one of its monomials may overflow or underflow.
+    """
+    degrees = np.array(condition.poly.degrees(), dtype=float).clip(0)
+    in_range = np.abs(np.frexp(points)[1]) @ degrees < 2 * _EXTREME
+    holds = FloatConditions([condition], points.shape[1]).hold(points, spacing(np.abs(points)))
+    return np.asarray(in_range & ~holds)

@@ -109,10 +109,10 @@ def rational(value: Any, what: str = "a number", *, warn: bool = True) -> Ration
     if isinstance(value, sp.Float):
         if warn and value._prec < 53 and Decimal(str(value)) != Decimal(_shown(value)):
             note = f"{value!s} has a low precision, and is read as {_shown(value)}"
-            warnings.warn(f"{what}: {note}; sympy.Rational is exact", stacklevel=2)
+            warnings.warn(f"{what.rstrip(',')}: {note}; sympy.Rational is exact", stacklevel=2)
         value = _shown(value)
     elif isinstance(value, sp.Expr) and value.is_number and value.is_real:
-        decimals = {f: sympy_number(rational(f, what)) for f in value.atoms(sp.Float)}
+        decimals = {f: sympy_number(rational(f, what, warn=warn)) for f in value.atoms(sp.Float)}
         if (folded := value.xreplace(decimals).doit()).is_Rational:
             return rational(folded)
         if warn:

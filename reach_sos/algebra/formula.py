@@ -107,8 +107,8 @@ class Formula:
 class FormulaBuilder:
     """The arithmetic that records a graph. Its values are the positions of nodes.
 
-    Equal nodes are stored once (hash-consing), whatever the order of terms or of two factors.
-    Nothing is simplified.
+    Equal nodes are stored once (hash-consing), and nothing is simplified. Terms keep their order:
+    a file's limits are checked in that order, and in another the partial sums can be far longer.
     """
 
     def __init__(self, dimension: int) -> None:
@@ -123,7 +123,7 @@ class FormulaBuilder:
         return self._add(ConstantNode((), int(value.p), int(value.q)))
 
     def sum(self, terms: Sequence[int]) -> int:
-        return terms[0] if len(terms) == 1 else self._add(SumNode(tuple(sorted(terms))))
+        return terms[0] if len(terms) == 1 else self._add(SumNode(tuple(terms)))
 
     def product(self, left: int, right: int) -> int:
         return self._add(ProductNode((left, right) if left < right else (right, left)))

@@ -18,7 +18,7 @@ from flint import fmpq, fmpq_mat
 from ..support.arrays import Array, Mask
 from ..support.errors import InputError
 from .basis import Basis, Domain
-from .conditions import Condition, FloatConditions, Relation
+from .conditions import Condition, FloatConditions, Relation, surely_fails
 from .exact import Poly, Rational, compose, dyadic, inverse, log_of, ring, sqrt_above
 from .floats import ROUNDING, spacing
 from .frame import Frame
@@ -116,7 +116,8 @@ class Geometry:
         inside = self.test.hold(local, rounding)
         if self.shape and len(vague := np.flatnonzero((rounding > _BLURRED).any(axis=1))):
             inside[vague] = _in_box(self.shape.hull, points[vague])
-            inside[vague] &= ~FloatConditions(self.where, self.dimension).fail(points[vague])
+            for condition in self.where:
+                inside[vague] &= ~surely_fails(condition, points[vague])
         return inside
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:

@@ -260,3 +260,9 @@ def test_a_point_is_kept_where_a_monomial_underflows():
     box = rs.Box([x, y], [(1, 1 + sp.Rational(1, 10**20)), (tiny, 3 * tiny)])
     region = rs.SemialgebraicSet([x, y], [10**80 * y**2 >= 10**80 * tiny**2], within=box)
     assert region.contains([[1, 2e-170]]).all()
+
+
+def test_an_extreme_coordinate_excuses_only_the_conditions_that_it_blurs():
+    box = rs.Box([x, y], [(1e30, 1e30), (0, 2)])
+    region = rs.SemialgebraicSet([x, y], [y >= 1, x**2 * y**4 >= 0], within=box)
+    assert region.contains([[1e30, 1e-100], [1e30, 1.5]]).tolist() == [False, True]

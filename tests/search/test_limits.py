@@ -15,7 +15,7 @@ from reach_sos.algebra.sets import geometry_of
 from reach_sos.cli import main
 from reach_sos.plot import iterates, raster
 from reach_sos.proof.model import Counterexample
-from reach_sos.search import budget, plan, workers
+from reach_sos.search import budget, plan, tuning, workers
 from reach_sos.search import reach as search
 from reach_sos.support import clock
 from reach_sos.support.meter import watched
@@ -78,6 +78,12 @@ def test_a_picture_that_is_late_is_coarse_but_whole(n, ticks):
     assert work[1] < work[0] / 3
 
 
+@pytest.fixture
+def never_content(monkeypatch):
+    """An effort that goes on to the rounds that an executor runs, however good the first proof."""
+    monkeypatch.setitem(tuning.EFFORTS, "normal", tuning.Effort((1, 1, 1), 1e-9, 0.5))
+
+
 class Scripted(Executor):
     def __init__(self, settle):
         self.settle, self.futures = settle, []
@@ -88,18 +94,18 @@ class Scripted(Executor):
         return future
 
 
-def test_workers_that_never_answer_do_not_hold_up_the_limit(ticks, monkeypatch):
+def test_workers_that_never_answer_do_not_hold_up_the_limit(ticks, monkeypatch, never_content):
     monkeypatch.setattr(workers, "wait", lambda futures, timeout: SimpleNamespace(not_done=futures))
     executor = Scripted(lambda future: None)
-    found = rs.reach(rs.example("toy"), executor=executor, time_limit=1000)
+    found = rs.reach(rs.example("half"), executor=executor, time_limit=1000)
     assert found.claim == "all_time" and 1000 < found._findings.seconds < 1001
     assert executor.futures and all(future.cancelled() for future in executor.futures)
 
 
-def test_a_workers_death_does_not_cost_the_proof_in_hand():
+def test_a_workers_death_does_not_cost_the_proof_in_hand(never_content):
     executor = Scripted(lambda future: future.set_exception(BrokenExecutor("it died")))
     with pytest.warns(UserWarning, match="strategy was lost, as it died"):
-        assert rs.reach(rs.example("toy"), executor=executor).claim == "all_time"
+        assert rs.reach(rs.example("half"), executor=executor).claim == "all_time"
 
 
 def test_the_commands_seconds_cover_the_picture(tmp_path, capsys, monkeypatch):

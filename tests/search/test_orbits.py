@@ -48,7 +48,7 @@ def test_exploring_finds_the_chaotic_interval_and_no_more():
         (rs.System([-x, y], rs.Ball([x, y], [1, 0], 0.5), rs.Ball([x, y], radius=2)), math.pi / 2),
     ],
 )
-def test_the_simulated_volume_is_the_known_one(system, volume):
+def test_the_simulated_volume_is_the_known_one(system, volume, defaults):
     survey = replace(survey_of(system, Claim.ALL_TIME), steps=12)
     assert simulated_volume(survey) == pytest.approx(volume, rel=0.02)
 

@@ -30,7 +30,7 @@ def holds_all_orbits(enclosure, steps=60):
     )
 
 
-def test_toy_end_to_end(tmp_path):
+def test_toy_end_to_end(tmp_path, defaults):
     enclosure = rs.reach(rs.example("toy"), effort="quick")
     assert enclosure.claim == "all_time" and enclosure.safety is None and not enclosure.reason
     assert holds_all_orbits(enclosure) and not enclosure.contains([-0.5, 0.5])[0]
@@ -45,16 +45,16 @@ def test_toy_end_to_end(tmp_path):
     assert "proved all_time" in enclosure.plot().get_title()
 
 
-def test_quarter_is_nearly_exact():
+def test_quarter_is_nearly_exact(defaults):
     serial = rs.reach(rs.example("quarter"))
     assert 2 / 3 <= serial.fraction <= 0.70 and not serial.contains([0.4])[0]
 
 
 def test_a_proof_that_another_process_finds_is_the_same(monkeypatch):
     class Counting(ProcessPoolExecutor):
-        def submit(self, function, plan):
-            submitted.append(plan.strategy.name)
-            return super().submit(function, plan)
+        def submit(self, function, work):
+            submitted.append(work.strategy.name)
+            return super().submit(function, work)
 
     # A small first round leaves the tight proof to the later ones, which go to the executor.
     monkeypatch.setitem(tuning.EFFORTS, "normal", tuning.Effort((0.2, 0.5, 0.1), 1.0, 0.02))

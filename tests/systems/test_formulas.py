@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from reach_sos import InputError
 from reach_sos.algebra.conditions import Condition, Relation
 from reach_sos.algebra.exact import expand, ring
+from reach_sos.algebra.expansion import Expansion
 from reach_sos.systems.file.parser import Quota, Scope
 
 x, y = ring(2).gens()
@@ -157,3 +158,16 @@ def test_fuzzed_text_is_parsed_or_refused_in_one_line():
         except InputError as error:
             assert str(error).isprintable() and len(str(error)) < 400
     assert 300 < parsed < 5000
+
+
+def test_the_graph_adds_terms_in_the_order_in_which_the_limits_were_checked():
+    class Watched(Expansion):
+        def sum(self, terms):
+            sums.append(list(terms))
+            return super().sum(terms)
+
+    names, sums = scope(), []
+    names.parse("x/3 + y/7")
+    node = names.parse("y/7 - y/7 + x/3 - x/3 + x").node
+    names.graph.formula([node]).evaluate(Watched(ring(2)))
+    assert sums == [[y / 7, -y / 7, x / 3, -x / 3, x]]
