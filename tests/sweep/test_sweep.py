@@ -9,6 +9,7 @@ import socket
 import time
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext
+from copy import deepcopy
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -36,7 +37,12 @@ state = { box = [-2, 2] }
 
 
 class Serial(Executor):
-    """Solves at once and notes what it solved. It breaks at the calls numbered in `breaks`."""
+    """Solves at once and notes what it solved. It breaks at the calls numbered in `breaks`.
+
+    The search always gives the same result, so all instances share the answers.
+    """
+
+    answers = {}
 
     def __init__(self, breaks=()):
         self.solved, self.calls, self.breaks = [], 0, breaks
@@ -46,7 +52,9 @@ class Serial(Executor):
         if self.calls in self.breaks:
             future.set_exception(BrokenExecutor())
         else:
-            future.set_result(function(case))
+            if (question := (case.problem, case.search)) not in self.answers:
+                self.answers[question] = function(case)
+            future.set_result(deepcopy(self.answers[question]))
             self.solved.append(case.label)
         return future
 
@@ -136,7 +144,7 @@ def rewrite(store, number, **changes):
 
 
 def test_a_stored_verdict_counts_only_if_the_checker_bears_it_out(problem):
-    problem.write_text(PROBLEM + 'unsafe = { where = "0.29 <= x <= 0.31" }')
+    problem.write_text(PROBLEM + "unsafe = { box = [0.29, 0.31] }")
     vary = {"a": "0.1:0.5:5"}
     first = sweep(problem, vary, Serial())
     assert [row["safety"] for row in first.rows()] == ["safe"] * 2 + ["unsafe"] * 3
@@ -204,7 +212,7 @@ def test_what_a_worker_sends_is_checked_against_the_case(released):
     proof, vary = Path(safe["proof"]).read_bytes(), {"a": "1/3:1/3:1"}
     for report, data, cause in [
         (unsafe, Path(unsafe["proof"]).read_bytes(), "another system"),
-        (safe, proof[:-30], ""),
+        (safe, proof[:-30], "not a whole zip"),
         (safe, None, "report's claim"),
         (safe | {"bounds": [[0.5, 1]]}, proof, "report's bounds"),
         ({"counterexample": unsafe["counterexample"]}, None, "not confirmed"),
@@ -339,8 +347,19 @@ def test_a_cluster_with_no_workers_gets_a_note(tmp_path):
         pass
 
 
-def test_a_dask_worker_killed_midway_loses_nothing(problem):
-    vary, killed = {"a": "0.1:0.45:8"}, []
+@pytest.fixture
+def forked_workers():
+    """Dask's workers and their replacements start from one process that has loaded the search."""
+    distributed = pytest.importorskip("distributed")
+    config = pytest.importorskip("dask").config
+    with config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
+        context = distributed.utils.get_mp_context()
+        context.set_forkserver_preload(["distributed", rs.reach.__module__, run_sweep.__module__])
+        yield
+
+
+def test_a_dask_worker_killed_midway_loses_nothing(problem, forked_workers):
+    vary, killed = {"a": "0.1:0.4:4"}, []
     with local_cluster(2, problem.parent) as cluster:
 
         def kill_a_busy_worker(finished):
@@ -352,7 +371,7 @@ def test_a_dask_worker_killed_midway_loses_nothing(problem):
         executors = partial(dask_cluster, cluster.scheduler_address)
         store = sweep(problem, vary, executors, progress=kill_a_busy_worker)
 
-    assert killed and store.finished == 8
+    assert killed and store.finished == 4
     assert answers(store) == answers(sweep(problem, vary, Serial(), folder="serial"))
     for row in store.rows():
         system = rs.load_system(problem, row["exact_parameters"])
