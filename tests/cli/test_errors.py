@@ -71,5 +71,6 @@ def test_a_crash_does_not_look_like_a_verdict(command, monkeypatch):
 def test_a_greek_name_in_an_ascii_terminal(command):
     Path("line.toml").write_bytes(f'name = "θ"\n{Path("line.toml").read_text()}'.encode())
     line = [sys.executable, "-m", "reach_sos", "hierarchy", "line.toml", "--degree=2"]
+    line += ["--no-picture"]
     run = subprocess.run(line, env={**os.environ, "PYTHONIOENCODING": "ascii"}, capture_output=True)
     assert run.returncode == 0 and b"\\u03b8" in run.stdout

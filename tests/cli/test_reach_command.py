@@ -11,6 +11,14 @@ def append(text):
     Path("line.toml").write_text(f"{Path('line.toml').read_text()}{text}\n")
 
 
+@pytest.fixture
+def proof(command):
+    """Where an earlier run left its proof. No run writes these bytes, so any rewrite shows."""
+    (path := Path("out/line/proof.zip")).parent.mkdir(parents=True)
+    path.write_bytes(b"earlier")
+    return path
+
+
 def test_a_proof_is_written_checked_and_tied_to_its_system(command):
     run = command("reach line.toml --effort quick --json --out", "my results")
     report = run.json
@@ -58,36 +66,31 @@ def test_a_strict_inequality_gets_one_note(command):
     assert command(QUICK).err.count("note: the enclosure reads < and >") == 1
 
 
-def test_a_full_disk_keeps_the_proof_before(command, monkeypatch):
-    proof = Path(command(QUICK).json["proof"])
-    before = proof.read_bytes()
-
+def test_a_full_disk_keeps_the_proof_before(command, proof, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr("os.fsync", full)
     run = command(QUICK)
     assert run.code == 2 and "no space left" in run.err.lower()
-    assert [path.read_bytes() for path in proof.parent.iterdir()] == [before]
+    assert [path.read_bytes() for path in proof.parent.iterdir()] == [b"earlier"]
 
 
-def test_an_interrupted_run_saves_beside_the_proof_before(command, monkeypatch):
-    proof = Path(command(QUICK).json["proof"])
-    before = proof.stat().st_ino
-
+def test_an_interrupted_run_saves_beside_the_proof_before(command, proof, monkeypatch):
     def interrupt_at_the_first_proof(_, text):
         if text.startswith("proved"):
             raise KeyboardInterrupt
 
     monkeypatch.setattr("reach_sos.cli.console.ProgressBar.show", interrupt_at_the_first_proof)
     assert Path(command(QUICK).json["proof"]) == proof.with_name("proof-interrupted.zip")
-    assert proof.stat().st_ino == before
+    assert proof.read_bytes() == b"earlier"
 
 
-def test_files_of_an_earlier_run_are_kept_and_called_so(command):
-    proof = Path(command("reach line.toml --effort quick --json").json["proof"])
+def test_files_of_an_earlier_run_are_kept_and_called_so(command, proof):
+    (picture := proof.with_name("enclosure.png")).write_bytes(b"earlier")
     run = command("reach line.toml --time-limit 1e-9 --json")
-    assert (run.json["claim"], run.json["proof"]) == ("none", None) and proof.exists()
+    assert (run.json["claim"], run.json["proof"]) == ("none", None)
+    assert proof.read_bytes() == picture.read_bytes() == b"earlier"
     assert run.err.count("is from an earlier run") == 2
 
 
