@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 import zipfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,14 @@ PROBLEM = STORED.with_suffix(".toml")
 with zipfile.ZipFile(STORED) as stored:
     MEMBERS = {name: stored.read(name) for name in stored.namelist()}
 NUMBERS = np.load(io.BytesIO(MEMBERS["numbers.npy"]))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def each_system_is_read_once():
+    """Most files here hold the same system, and locating its sets takes longer than the rest."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(archive, "parse_system", cache(archive.parse_system))
+        yield
 
 
 def zipped(changes, method=zipfile.ZIP_STORED):
@@ -72,22 +81,23 @@ def test_the_system_may_be_spelt_another_way():
 
 
 @pytest.mark.parametrize(
-    ("old", "new"),
+    ("old", "new", "reason"),
     [
-        ("<= 0.04", "<= 0.09"),
-        ("[[-1, -0.9]", "[[-1.5, -0.9]"),
-        ("0.5*x - 0.3*y", "0.6*x - 0.3*y"),
-        ("[[-0.05, 0.05]]", "[[-0.05, 0.1]]"),
-        ('["x >= 0"]', '["x >= -1"]'),
-        ("[[unsafe]]", '[[modes]]\ndynamics = ["x + 1", "y"]\n[[unsafe]]'),
-        ("center = [0.6, -0.5]", "center = [0.1, -0.1]"),
-        ('"y >= 0"', '"y >= 5"'),
-        ("variables", "variable"),
+        ("<= 0.04", "<= 0.09", "initial 0: hull 0"),
+        ("[[-1, -0.9]", "[[-1.5, -0.9]", "initial 1: below bound 0"),
+        ("0.5*x - 0.3*y", "0.6*x - 0.3*y", "mode 0: outside"),
+        ("[[-0.05, 0.05]]", "[[-0.05, 0.1]]", "mode 0: outside"),
+        ('["x >= 0"]', '["x >= -1"]', "initial 1 mode 0: outside"),
+        ("[[unsafe]]", '[[modes]]\ndynamics = ["x + 1", "y"]\n[[unsafe]]', "mode 2 has no list"),
+        ("center = [0.6, -0.5]", "center = [0.1, -0.1]", "piece 0: unsafe 0"),
+        ('"y >= 0"', '"y >= -5"', "initial 0.* is not met"),
+        ('"y >= 0"', '"y >= 5"', "appears to be empty"),
+        ("variables", "variable", "unknown key"),
     ],
 )
-def test_a_changed_system_is_rejected(old, new):
+def test_a_changed_system_is_rejected(old, new, reason):
     assert old in PROBLEM.read_text()
-    reject(zipped({"system.toml": PROBLEM.read_text().replace(old, new)}))
+    reject(zipped({"system.toml": PROBLEM.read_text().replace(old, new)}), reason)
 
 
 def test_every_certificate_and_piece_is_needed():
@@ -201,7 +211,7 @@ def staying(n, level=1, boxes=(), evidence=()):
 
 
 def oversized():
-    corners = np.random.default_rng(0).integers(1, 499, (500, 6))
+    corners = np.random.default_rng(0).integers(1, 499, (500, 10))
     boxes = [[[f"{a}/1000", f"{a + 500}/1000"] for a in corner] for corner in corners]
     product = [{"conditions": ["wall 0"] * 10**5, "start": 0, "shape": [1, 1]}]
     return [
@@ -216,7 +226,7 @@ def oversized():
         (edited(["counterexample"], ORBIT), "over 100000 steps"),
         (staying(1, level=3000), "degree 2999 in 1 variables"),
         (staying(2, evidence=product), "degree 200000 in 2 variables"),
-        (staying(6, boxes=boxes), "over 20000 cells"),
+        (staying(10, boxes=boxes), "over 20000 cells"),
         (zipped({"system.toml": PROBLEM.read_text().replace("0.5*x", "x^10000")}), "exponent"),
     ]
 

@@ -132,9 +132,7 @@ def test_a_counterexample_must_use_the_sets_meant(role):
 
 
 def test_so_must_one_in_an_unsafe_set_that_leaves_a_variable_out():
-    system = rs.System(
-        [x / 2, y / 2, u / 2], rs.Box([x, y, u], [(1.4, 1.5)] * 3), unsafe=ellipse([x, y])
-    )
+    system = rs.System([0, 0, 0], rs.Box([x, y, u], [(1.4, 1.5)] * 3), unsafe=ellipse([x, y]))
     found = rs.reach(system, effort="quick")
     assert 2 * Fraction(str(found.counterexample.start[0])) ** 2 < 4.1
     edge = Counterexample((rational(1.41422),) * 3, (), (), 0)

@@ -23,15 +23,15 @@ STORED = Path(__file__).with_name("format_1.zip")
 STAY = {"initial 0": [0], "piece 0 mode 0": [0]}
 
 
-def proof(n, dynamics, pieces, successors, numbers=(), more="", **document):
+def proof(n, dynamics, pieces, successors, numbers=(), more="", initial=None, **document):
     names = [f"x{k}" for k in range(n)]
     system = f"variables = {names}\ndynamics = {[dynamics.replace('x', x) for x in names]}\n"
-    system += f"initial.point = {[0] * n}\n{more}"
+    system += f"initial.{initial or f'point = {[0] * n}'}\n{more}"
     document = {"format": 1, "claim": "all_time", "safe": False, "evidence": {}} | document
     document |= {"hulls": {}, "pieces": pieces, "successors": successors}
     file, stored = io.BytesIO(), io.BytesIO()
     np.save(stored, np.array(numbers, dtype=float))
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("system.toml", system)
         archive.writestr("proof.json", json.dumps(document))
         archive.writestr("numbers.npy", stored.getvalue())
@@ -57,14 +57,16 @@ def long_numbers(degree, digits):
 def large_gram(n, order):
     terms = [{"conditions": [], "start": 0, "shape": [order, order]}]
     evidence, numbers = {"initial 0: outside": terms}, np.ones(order**2)
-    start = "initial.box = " + str([[0, 1]] * n)
-    data = proof(n, "x", [], {"initial 0": []}, numbers, evidence=evidence)
-    return respelt(data, f"initial.point = {[0] * n}", start)
+    start = f"box = {[[0, 1]] * n}"
+    return proof(n, "x", [], {"initial 0": []}, numbers, initial=start, evidence=evidence)
 
 
 def respelt(data, old, new):
     file = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(file, "w", 8) as target:
+    with (
+        zipfile.ZipFile(io.BytesIO(data)) as source,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target,
+    ):
         for name in source.namelist():
             target.writestr(name, source.read(name).replace(old.encode(), new.encode()))
     return file.getvalue()
@@ -94,7 +96,8 @@ def long_orbit(steps):
 
 
 def empty_lists(count):
-    return proof(1, "x/2", [cube(1)], STAY, padding=[[]] * count)
+    data = proof(1, "x/2", [cube(1)], STAY, padding=[[]])
+    return respelt(data, "[[]]", "[[]" + ", []" * (count - 1) + "]")
 
 
 def work_of(data):
