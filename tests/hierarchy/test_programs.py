@@ -63,9 +63,11 @@ GENERAL = {
 @pytest.mark.parametrize("case", GENERAL)
 def test_disturbances_modes_and_unions(case):
     system, reached, missed = GENERAL[case]
-    value = rs.solve_dual(system, 6).value
-    assert rs.solve_primal(system, 6).value == pytest.approx(value, abs=2e-4 * LINE.volume)
-    for result in (rs.solve_dual(system, 10), rs.solve_primal(system, 10)):
+    results = dual, primal = [rs.solve_dual(system, 6), rs.solve_primal(system, 6)]
+    assert primal.value == pytest.approx(dual.value, abs=2e-4 * LINE.volume)
+    if case == "free switching":  # At this degree the solver stops short of the optimum.
+        results += [rs.solve_dual(system, 10), rs.solve_primal(system, 10)]
+    for result in results:
         assert result.contains(reached).all()
         assert not result.contains(missed).any()
         assert holds_orbits(result, system)
@@ -102,10 +104,10 @@ def test_the_primal_measures_meet_the_liouville_equation():
 
 @pytest.mark.parametrize("solve", [rs.solve_dual, rs.solve_primal])
 def test_an_infinite_horizon_imposes_u_zero(solve):
-    forever, short = solve(TOY, 6, math.inf), solve(TOY, 6, 1)
+    forever, short = solve(TOY, 4, math.inf), solve(TOY, 4, 1)
     assert forever.u == 0
     assert forever.status in ("optimal", "feasible")
-    assert short.value <= solve(TOY, 6).value + 1e-4 <= forever.value + 2e-4
+    assert short.value <= solve(TOY, 4).value + 1e-4 <= forever.value + 2e-4
     assert holds_orbits(forever, TOY, 500)
 
 

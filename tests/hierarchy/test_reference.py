@@ -47,14 +47,23 @@ REACHED_SLOWLY = [
 ]
 
 
+example = cache(rs.example)
+
+
 @cache
 def solved(name, degree, side="dual", solver=None):
     solve = rs.solve_dual if side == "dual" else rs.solve_primal
-    return solve(rs.example(name), degree, solver=solver)
+    return solve(example(name), degree, solver=solver)
 
 
 def relative(result):
     return result.value / result.system.state.volume
+
+
+@cache
+def reached(system):
+    points = rs.simulate(system, 100, 500, while_inside=True).points.reshape(-1, system.dimension)
+    return points[~np.isnan(points[:, 0])]
 
 
 def assert_feasible(result):
@@ -70,8 +79,7 @@ def assert_feasible(result):
     objective = result.w.integral(system.state) + 100 * result.u * system.state.volume
     assert objective / system.state.volume == pytest.approx(relative(result), abs=2e-4)
 
-    orbits = rs.simulate(system, 100, 500, while_inside=True).points.reshape(-1, system.dimension)
-    assert result.contains(orbits[~np.isnan(orbits[:, 0])]).all()
+    assert result.contains(reached(system)).all()
     assert result.fraction <= relative(result) + 0.005
 
 

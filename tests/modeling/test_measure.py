@@ -15,7 +15,8 @@ SQUARE = rs.Box([x, y], [(0, 2), (-1, 3)])
 
 
 def over_square(expression):
-    return float(sp.integrate(expression, (x, 0, 2), (y, -1, 3)))
+    primitive = sp.Poly(expression, x, y).integrate(x, y)
+    return float(primitive(2, 3) - primitive(2, -1) - primitive(0, 3) + primitive(0, -1))
 
 
 def test_lebesgue_moments_and_matrices():

@@ -36,7 +36,7 @@ def rebuilding_error(membership, polynomial, variables):
     for m in membership.multipliers:
         total += m.generator * m.polynomial.to_sympy()
         if m.squares is not None:
-            squares = sum(root.to_sympy() ** 2 for root in m.squares)
+            squares = sum(sp.Poly(root.to_sympy(), *variables) ** 2 for root in m.squares)
             assert largest_coefficient(squares - m.polynomial.to_sympy(), variables) < 1e-7
     return largest_coefficient(total - polynomial, variables)
 

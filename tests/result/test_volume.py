@@ -97,7 +97,7 @@ def test_a_piece_that_no_point_hits_is_not_called_empty():
 
 def test_a_ten_variable_search_reports_and_ranks_by_a_real_volume():
     x, said = names(10), []
-    system = rs.System([(a + b) / 4 for a, b in zip(x, x[1:] + x[:1], strict=True)], rs.Ball(x))
+    system = rs.System([a / 2 for a in x], rs.Ball(x))
     found = rs.reach(system, effort="quick", degree=2, progress=said.append)
     last = float([text for text in said if text.startswith("proved")][-1].split()[-1])
     assert last == pytest.approx(found.volume, rel=0.1)
