@@ -13,6 +13,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
@@ -65,7 +66,10 @@ def test_the_code_runs(page, tmp_path, monkeypatch, capfd):
     capfd.readouterr()
     for command in commands:
         arguments, _, target = command.partition(" > ")
-        code, (out, err) = main(shlex.split(arguments, comments=True)), capfd.readouterr()
+        # A command would print numpy's warnings as notes, like its own.
+        with warnings.catch_warnings(action="error", category=RuntimeWarning):
+            code = main(shlex.split(arguments, comments=True))
+        out, err = capfd.readouterr()
         assert code == 0 and "Warning" not in err, (command, out, err)
         if target:
             Path(target).write_text(out, encoding="utf-8")
