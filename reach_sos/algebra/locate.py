@@ -58,7 +58,7 @@ def approach(test: FloatConditions, starts: Array, steps: int) -> tuple[Array, M
             if not len(moving):
                 break
             announce(partial(_inverting, len(moving), *rows.shape[1:]))
-            inverse = np.linalg.pinv((rows / norms[:, :, None])[usable], rcond=1e-10)
+            inverse = pseudo_inverses((rows / norms[:, :, None])[usable], 1e-10)
             step = np.einsum("ijk,ik->ij", inverse, (violation / norms)[usable])
             points[moving] -= step
             moving = moving[np.abs(step).max(axis=1) > 1e-15 * np.abs(points[moving]).max(axis=1)]
@@ -69,6 +69,14 @@ def approach(test: FloatConditions, starts: Array, steps: int) -> tuple[Array, M
         slope = np.linalg.norm(test.values.jacobian(points), axis=2)
         clear = (noise <= np.maximum(1e-4 * size * slope, test.values(points)) + 1e-9).all(axis=1)
     return points, clear & test.hold(points, np.broadcast_to(1e-13 * size, points.shape))
+
+
+def pseudo_inverses(rows: Array, tolerance: float) -> Array:
+    """For a stack of matrices whose rows have length 1 or 0. Most have one row that is not zero."""
+    inverses = rows.transpose(0, 2, 1).copy()
+    if len(several := np.flatnonzero(rows.any(axis=2).sum(axis=1) > 1)):
+        inverses[several] = np.linalg.pinv(rows[several], rcond=tolerance)
+    return inverses
 
 
 def _inverting(count: int, rows: int, columns: int) -> Work:

@@ -18,7 +18,7 @@ from ..conic import RAYS, Member, Moments, Outcome
 from ..sampling import Refit
 from ..sources import Statement
 from .resampling import Resampled
-from .troughs import Troughs, is_inside, survey
+from .troughs import Troughs, find_troughs, is_inside
 from .value import at_nodes, ray_margin
 from .wells import nodes_round, spans_of
 
@@ -124,7 +124,7 @@ class Audit:
     @cached_property
     def _spans(self) -> Array:
         """How far from the lowest point the known part has features."""
-        return spans_of(self._known, np.vstack([self._survey.minima, self._middle])[0])
+        return spans_of(self._known, np.vstack([self._troughs.minima, self._middle])[0])
 
     @property
     def is_cramped(self) -> bool:
@@ -133,9 +133,11 @@ class Audit:
         return first and bool(self._spans.max() > _CRAMPED)
 
     @cached_property
-    def _survey(self) -> Troughs:
+    def _troughs(self) -> Troughs:
         hints = np.vstack([self._middle, self._sampling.nodes.points[:20]])
-        return survey(self._poly, self._first.conditions, hints, bool(self._first.geometry.shape))
+        return find_troughs(
+            self._poly, self._first.conditions, hints, bool(self._first.geometry.shape)
+        )
 
     def _terms(self, points: Array) -> tuple[Array, Array]:
         """The values of what each unknown multiplies, and the unknowns."""
@@ -178,7 +180,7 @@ class Audit:
     @cached_property
     def _negatives(self) -> tuple[Array, Array]:
         """Points where the polynomial is negative, minima and near ones first, and by how much."""
-        points, values = self._survey.points, self._survey.values
+        points, values = self._troughs.points, self._troughs.values
         return points[values < 0], -values[values < 0]
 
     def _first_in_set(self, points: Array) -> Array | None:
@@ -201,8 +203,8 @@ class Audit:
 
     def unseen(self, error: float) -> Array | None:
         """A stray point that is the bottom of a trough beyond the first nodes."""
-        minima = self._survey.minima if self._sampling is self._first else self._survey.minima[:0]
-        gains = -self._survey.values[: len(minima)] * self.mass
+        minima = self._troughs.minima if self._sampling is self._first else self._troughs.minima[:0]
+        gains = -self._troughs.values[: len(minima)] * self.mass
         return self._first_in_set(minima[self._is_beyond(minima) & (gains > error)])
 
     def _is_beyond(self, points: Array) -> Mask:
@@ -212,15 +214,15 @@ class Audit:
     @property
     def least(self) -> float:
         """The lowest value found on the set; zero if no point of it was."""
-        return float(min(self._survey.values, default=0))
+        return float(min(self._troughs.values, default=0))
 
     @cached_property
     def detail(self) -> float:
         """The size of the polynomial near its lowest point, before higher powers take over."""
-        if not len(self._survey.minima):
+        if not len(self._troughs.minima):
             return self._size
         sizes = np.zeros(self._first.module.degree + 3)
-        for powers, coefficient in precise.shifted(self._poly, self._survey.minima[0]).terms():
+        for powers, coefficient in precise.shifted(self._poly, self._troughs.minima[0]).terms():
             sizes[int(sum(powers))] += abs(float(coefficient))
         rivals = [(sizes[2] / size) ** (1 / k) for k, size in enumerate(sizes[3:], 1) if size]
         return float(np.polyval(sizes[::-1], min([1, *rivals])))
@@ -228,9 +230,9 @@ class Audit:
     @property
     def is_blurred(self) -> bool:
         """Whether the certificate's residual drowns the polynomial near its lowest point."""
-        if not self.is_member or not len(self._survey.minima):
+        if not self.is_member or not len(self._troughs.minima):
             return False
-        lowest, nodes = self._survey.minima[:1], self._sampling.nodes
+        lowest, nodes = self._troughs.minima[:1], self._sampling.nodes
         nearest = np.abs(nodes.points - lowest).max(axis=1).argmin()
         allowed = self._tolerance * self.detail + self._allowance(lowest)[0]
         return bool(self._residual / nodes.weights[nearest] > allowed)
@@ -250,7 +252,7 @@ class Audit:
 
     def refit(self, resolution: float, extra: Array | None) -> Refit | None:
         """Nodes for the troughs and an `extra` point, which resolve a cost of `resolution`."""
-        anchors = self._survey.points[: max(1, len(self._survey.minima))]
+        anchors = self._troughs.points[: max(1, len(self._troughs.minima))]
         if extra is not None:
             anchors = np.vstack([anchors, extra])
         if not len(anchors) or self._poly.is_constant():
@@ -258,7 +260,7 @@ class Audit:
         depth = resolution / self.mass if self.mass and resolution else np.inf
         if self.is_blurred or not depth < self._size:
             depth = min(depth, max(self.detail, self._floor))
-        deepest = anchors[:1] if len(self._survey.minima) else anchors
+        deepest = anchors[:1] if len(self._troughs.minima) else anchors
         depth = max(depth, np.abs(precise.values([self._poly], deepest)).max())
         for coarser in _RETREATS:
             with suppress(np.linalg.LinAlgError, OverflowError):

@@ -13,7 +13,7 @@ from ...algebra.conditions import Condition, FloatConditions
 from ...algebra.exact import Poly, degree_of, ring
 from ...algebra.floats import ROUNDING, FloatMap
 from ...algebra.frame import Frame
-from ...algebra.locate import approach, localized, log_radii, project
+from ...algebra.locate import approach, localized, log_radii, project, pseudo_inverses
 from ...certificates import precise
 from ...support.arrays import Array, Mask
 
@@ -42,7 +42,9 @@ class Troughs:
     values: Array
 
 
-def survey(poly: Poly, conditions: Sequence[Condition], hints: Array, shaped: bool) -> Troughs:
+def find_troughs(
+    poly: Poly, conditions: Sequence[Condition], hints: Array, shaped: bool
+) -> Troughs:
     """Search from `hints`, and from every distance unless the set is `shaped`: in the unit cube."""
     rng, dimension = np.random.default_rng(0), hints.shape[1]
     radii = np.repeat(10 ** np.arange(-3, 0.1 if shaped else 8.1, 0.5), _STARTS)[:, None]
@@ -192,7 +194,7 @@ class _Landscape:
         blocking = (values(points) <= edge) & ((normals @ slope)[:, :, 0] > 0)
         scales = (blocking | self.test.equalities) / lengths
         active = np.nan_to_num(normals * scales[:, :, None])
-        inverse = np.linalg.pinv(active, rcond=1e-8)
+        inverse = pseudo_inverses(active, 1e-8)
         tangent = np.eye(dimension) - inverse @ active
         tangent *= np.abs(tangent).max(axis=(1, 2), keepdims=True) > 1e-6
         bends = self._normals.jacobian(points).reshape(count, -1, dimension, dimension)

@@ -21,8 +21,8 @@ from .identities import Identity, in_all_space, on_cube, seconds_for
 from .narrowing import Narrowed, has_point, narrow
 from .programs import run
 
-_FIRST_LEAVES, _LAST_LEAVES = 6, 300
-"""Bisections before any program is tried, and after all have failed. Each adds to the proof."""
+_LAST_LEAVES = 300
+"""Bisections to try after every program has failed. Each adds to the proof."""
 _EXTRA_DEGREES = (0, 2, 4)
 """How far above the conditions' own degree a certificate is sought, while that is cheap."""
 _CHEAP_SECONDS = 1.0
@@ -33,8 +33,8 @@ _LEAST_CONTRADICTION = 1e-2
 """A t above this is no residual of the solver's."""
 _TOTAL_GAP = 0.1
 """Each t is 0 or 1, so a rough solve tells them apart."""
-_BOUND_PENALTY, _BOUND_GAP = 1e-7, 1e-3
-"""The same for a bound, where both add to its error."""
+_BOUND_GAP = 1e-3
+"""The solver's gap for a bound, which adds to the bound's excess."""
 
 
 def prove_empty(obligations: Iterable[Obligation], budget: Budget) -> dict[str, Evidence] | None:
@@ -42,7 +42,7 @@ def prove_empty(obligations: Iterable[Obligation], budget: Budget) -> dict[str, 
     found: dict[str, Evidence] = {}
     pending: list[tuple[Obligation, Narrowed]] = []
     for obligation in obligations:
-        part = narrow(obligation.conditions, obligation.dimension, budget, _FIRST_LEAVES)
+        part = narrow(obligation.conditions, obligation.dimension, budget)
         if part.settled:
             found[obligation.name] = part.wrap(part.settled)
         elif has_point(part.conditions, obligation.dimension):
@@ -95,7 +95,7 @@ def maximum(poly: Poly, part: Narrowed, budget: Budget) -> tuple[float, Certific
     identity, middle = Identity(module), local[(0,) * dimension]
     values = FloatMap([local - middle], dimension)(identity.nodes.points)[:, 0]
     size, ones = float(np.abs(values).max()) or 1.0, np.ones((len(values), 1))
-    block = identity.block(np.arange(1), ones, -values / size - MARGIN, _BOUND_PENALTY)
+    block = identity.block(np.arange(1), ones, -values / size - MARGIN, _PENALTY)
     result = run(np.ones(1), [block], budget, _BOUND_GAP)
     if result is None:
         return None

@@ -8,7 +8,6 @@ import numpy as np
 from ...proof.model import Source
 from ...support.arrays import Array
 from ...systems.simulation import starts
-from ...systems.system import dynamics_of
 from ..budget import Budget
 from ..orbits.clouds import points_of
 from ..orbits.survey import Survey
@@ -16,8 +15,6 @@ from .draft import Draft
 
 _STARTS, _SAMPLES = 6000, 1500
 """Points of the initial set, and of a piece. With too few, the next box misses the image's tips."""
-_MOST_COPIES = 4
-"""A point is advanced once for each mode, and once more under a disturbance, up to this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +37,7 @@ class Front:
         """The front at piece `number`, which holds the points `inner`."""
         rng = np.random.default_rng(number)
         points = points_of(draft.pieces[number], inner, _SAMPLES, rng)
-        choices = len(dynamics_of(survey.system).modes) + bool(survey.system.disturbance)
-        copies = min(_MOST_COPIES, choices)
-        arrivals = rng.permutation(survey.advance(np.repeat(points, copies, axis=0), rng))
+        arrivals = rng.permutation(survey.advance(points, rng))
         return cls(draft, draft.leaving([number]), arrivals)
 
     def ended(self, budget: Budget) -> Draft | None:

@@ -37,8 +37,8 @@ _LARGEST_COEFFICIENT = 1e3
 """Of a level. A steeper one is tighter, but its rounding eats the margin."""
 _PENALTY = 1e-5
 """The price of large multipliers. It keeps them bounded on thin sets, and costs tightness."""
-_FINE_GAP, _COARSE_GAP, _FEW_PIECES = 3e-3, 1e-2, 4
-"""The solver's gap for fewer pieces than this, and for more, where iterations are dear."""
+_GAP = 1e-2
+"""The solver's relative gap. A smaller one takes more iterations, and hardly shrinks a piece."""
 _TRUSTED_DUAL = 1e-7
 """From this dual residual on, the dual objective shows whether a solve can still pay off."""
 
@@ -157,7 +157,7 @@ class Fit:
             np.zeros(size * len(self._columns)),
             [*blocks, *self._objective, *caps],
             self._budget,
-            gap=_FINE_GAP if len(self._columns) < _FEW_PIECES else _COARSE_GAP,
+            gap=_GAP,
             hopeless=lambda p: p.dual_residual < _TRUSTED_DUAL and p.dual_objective > most,
         )
         if result is None or result.progress.objective > most:
