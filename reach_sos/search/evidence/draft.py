@@ -16,6 +16,8 @@ from ..budget import Budget, GaveUp
 from .emptiness import prove_empty, prove_empty_everywhere
 from .narrowing import narrow
 
+_LEAVES = 8
+"""Bisections to show that an image misses a box. Each needless successor costs an identity."""
 _HULL_GROWTHS = (1.1, 2.0, 8.0)
 """A hull's size over the set's estimated one, in the order tried. A loose one is proved sooner."""
 
@@ -71,7 +73,7 @@ class Draft:
                 target
                 for target in np.compress(near, targets).tolist()
                 if not narrow(
-                    image.arrival(target) | image.conditions, image.dimension, budget
+                    image.arrival(target) | image.conditions, image.dimension, budget, _LEAVES
                 ).settled
             ]
             self.link(source, reached)

@@ -21,8 +21,8 @@ from .identities import Identity, in_all_space, on_cube, seconds_for
 from .narrowing import Narrowed, has_point, narrow
 from .programs import run
 
-_LAST_LEAVES = 300
-"""Bisections to try after every program has failed. Each adds to the proof."""
+_FIRST_LEAVES, _LAST_LEAVES = 6, 300
+"""Bisections before any program is tried, and after all have failed. Each adds to the proof."""
 _EXTRA_DEGREES = (0, 2, 4)
 """How far above the conditions' own degree a certificate is sought, while that is cheap."""
 _CHEAP_SECONDS = 1.0
@@ -42,7 +42,7 @@ def prove_empty(obligations: Iterable[Obligation], budget: Budget) -> dict[str, 
     found: dict[str, Evidence] = {}
     pending: list[tuple[Obligation, Narrowed]] = []
     for obligation in obligations:
-        part = narrow(obligation.conditions, obligation.dimension, budget)
+        part = narrow(obligation.conditions, obligation.dimension, budget, _FIRST_LEAVES)
         if part.settled:
             found[obligation.name] = part.wrap(part.settled)
         elif has_point(part.conditions, obligation.dimension):

@@ -24,8 +24,8 @@ _WORTH_SHAVING = 1.5
 """A side is cut if the condition's top is under this many slopes, so that a quarter goes."""
 _SPARE = 1.05
 """The part that is kept, over what the linear part predicts. With less, the cut fails oftener."""
-_THINNEST = 2.0**-12
-"""The least that a cut keeps of the cube. A sliver makes a program ill-conditioned."""
+_LEAST_KEPT, _THINNEST = 0.01, 2.0**-12
+"""The least that a cut keeps of a side, and of the cube. A sliver makes a program ill-posed."""
 _PROBES, _PROBE_REACH = 150, 1.2
 """Probes for each variable, and the cube that they are drawn from before they are clipped."""
 
@@ -90,7 +90,7 @@ def _shave(state: Narrowed, name: str, condition: Condition, top: float, width: 
         if top >= _WORTH_SHAVING * abs(slope):
             continue
         lo, hi = map(float, state.box[axis])
-        kept = _SPARE * top / abs(slope) / 2 * (hi - lo)
+        kept = max(_SPARE * top / abs(slope) / 2, _LEAST_KEPT) * (hi - lo)
         at = float(np.float32(hi - kept if slope > 0 else lo + kept))
         if kept < _THINNEST or not lo < at < hi:
             continue

@@ -5,6 +5,7 @@ It is taken on sample points, so the degree of w does not limit it. Each point i
 """
 
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 from flint import fmpq
@@ -20,12 +21,15 @@ from .draft import Draft
 
 TOTAL_PRICE = 10.0
 """The objective where v = 0. Well above 1, the solver's gap is relative to it."""
-_POINTS, _MOST_POINTS = 16, 3000
-"""A piece's sample points for each coefficient, and in all. With too few, v bulges between them."""
+_POINTS_ALONE, _POINTS_EACH, _MOST_POINTS = 40, 16, 3000
+"""Sample points per coefficient, for one piece and for each of several, and in all for a piece.
+With too few, v bulges between them."""
 _REACHED_PRICE = 0.05
 """The relative price where orbits go. Those points must be inside, so v may be large there."""
 _EXCLUDED_PRICE = 1e-3
 """The relative price of a point that an earlier level, or the state set, already leaves out."""
+_INNERMOST = 0.4
+"""Beyond three variables a cube is mostly corners, so half the points shrink, down to this."""
 _CLOUD_POINTS, _SPACING_POINTS = 4000, 300
 """How many reached points are searched, and how many of them measure their spacing."""
 _NEIGHBOURS, _SPACING_QUANTILE = 2, 0.8
@@ -36,8 +40,8 @@ def volume_objective(
     draft: Draft, columns: Mapping[int, Indices], basis: Basis, reached: Array
 ) -> list[Nonnegative]:
     """A block for each piece in `columns`, which holds the places of its new level's unknowns."""
-    count = min(_MOST_POINTS, _POINTS * len(basis))
-    local, prices = spread_points(basis.dimension, count), []
+    count = min(_MOST_POINTS, (_POINTS_ALONE if len(columns) == 1 else _POINTS_EACH) * len(basis))
+    local, prices = _sample_points(basis.dimension, count), []
     pieces = [draft.pieces[number] for number in columns]
     unit = fmpq(2) ** exponent_of(max(piece.box.frame.jacobian for piece in pieces))
     for piece in pieces:
@@ -51,6 +55,14 @@ def volume_objective(
     values, total = basis(local), np.sum(prices) / TOTAL_PRICE
     pairs = zip(columns.values(), prices, strict=True)
     return [Nonnegative(Rows(c, -values, -np.ones(count)), p / total) for c, p in pairs]
+
+
+@cache
+def _sample_points(dimension: int, count: int) -> Array:
+    points = spread_points(dimension, count)
+    if dimension > 3:
+        points[::2] *= np.linspace(_INNERMOST, 1, len(points[::2]))[:, None]
+    return points
 
 
 def _is_near(points: Array, cloud: Array) -> Mask:

@@ -9,6 +9,8 @@ from ..budget import Budget, GaveUp
 from ..tuning import FARTHEST
 from .survey import Survey
 
+_CORNER_PUSH = 4.0
+"""Half the points on a box's surface are pushed out this far and clipped, onto its edges."""
 _BISECTIONS = 9
 """Halvings towards a piece's boundary. Each finds it twice as closely."""
 _FUTURE_POINTS, _EARLY_STEPS, _LATE_ORBITS = 40_000, 8, 200
@@ -30,7 +32,8 @@ def points_of(piece: Piece, inner: Array, count: int, rng: np.random.Generator) 
     """Points of a piece: uniform ones, and as many on its boundary. `inner` are known ones."""
     frame = piece.box.frame
     local = rng.uniform(-1, 1, (2 * count, frame.dimension))
-    far = frame.to_world(local[:count] / np.abs(local[:count]).max(axis=1, keepdims=True))
+    pushed = local[:count] * rng.choice([1.0, _CORNER_PUSH], (count, 1))
+    far = frame.to_world((pushed / np.abs(local[:count]).max(axis=1, keepdims=True)).clip(-1, 1))
     uniform = frame.to_world(local)
     inside = uniform[piece.contains(uniform)][:count]
     if len(inside) < count // 4:

@@ -19,8 +19,6 @@ _SHORTEST, _LONGEST = 128, 8192
 """The steps of the first simulation, and of the longest. A slower transient is not seen to end."""
 _MOST_ORBITS, _POINTS = 4000, 600_000
 """The orbits of a simulation, and its points in all. More find more of the hull."""
-_ESCAPE_ORBITS, _ESCAPE_POINTS = 2000, 1_000_000
-"""The same for finding an orbit that leaves the state set."""
 _HUGE = 1e9
 """An orbit that grows by this factor is taken to run away."""
 _STEADY_SHARE, _STEADY_SCALES = 0.08, 0.004
@@ -159,7 +157,7 @@ def survey_of(system: System, claim: Claim) -> Survey:
 
 def escape_of(survey: Survey) -> Orbit | None:
     """A simulated orbit that leaves the state set."""
-    count = min(_ESCAPE_ORBITS, _ESCAPE_POINTS // survey.steps)
+    count = min(_MOST_ORBITS, _POINTS // survey.steps)
     return find_escape(survey.system, survey.steps, count)
 
 
