@@ -54,7 +54,7 @@ def run_in_a_shell(arguments, folder):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_code_runs(page, tmp_path, monkeypatch, capfd):
+def test_the_code_runs(page, tmp_path, monkeypatch, capfd, defaults):
     commands = [command for command in set_up(page, tmp_path) if not command.startswith("sweep")]
     monkeypatch.chdir(tmp_path)
     if page.name == "README.md":

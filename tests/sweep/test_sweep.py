@@ -36,6 +36,9 @@ state = { box = [-2, 2] }
 """
 
 
+pytestmark = pytest.mark.usefixtures("defaults")
+
+
 class Serial(Executor):
     """Solves at once and notes what it solved. It breaks at the calls numbered in `breaks`.
 

@@ -187,8 +187,10 @@ CAPPED = """
 import resource, sys
 from pathlib import Path
 import reach_sos as rs
+from reach_sos.systems import limits
 from reach_sos.systems.file.reader import load_system
 
+limits.MAX_WORK //= int(sys.argv[2])
 resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
 resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
 for path in sorted(Path(sys.argv[1]).iterdir()):
@@ -234,10 +236,12 @@ def oversized():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
-def test_past_a_limit_the_refusal_fits_in_capped_memory_and_time(tmp_path):
+@pytest.mark.parametrize("less_work", [10, pytest.param(1, marks=pytest.mark.slow)])
+def test_past_a_limit_the_refusal_fits_in_capped_memory_and_time(tmp_path, less_work):
     for name, text in (files := oversized()).items():
         (tmp_path / name).write_text(text)
-    run = subprocess.run([sys.executable, "-c", CAPPED, tmp_path], capture_output=True, text=True)
+    command = [sys.executable, "-c", CAPPED, tmp_path, str(less_work)]
+    run = subprocess.run(command, capture_output=True, text=True)
     assert (run.returncode, run.stderr) == (0, "")
     messages = run.stdout.splitlines()
     assert len(messages) == len(files)
