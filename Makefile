@@ -14,7 +14,7 @@ hierarchy: $(VENV)/.base
 	$(BIN)/reach-sos hierarchy $(TOY) --degree 4 6 8 10
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 test-slow: $(VENV)/.test
 	$(BIN)/pytest -q -n 2 -m slow

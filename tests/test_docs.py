@@ -4,7 +4,8 @@ A page's blocks share one namespace, in an empty folder with a copy of `examples
 whose first line is `# NAME.toml` is saved there under that name. A command that names a HOST
 needs a cluster, and is left out. The sweeps take a minute, and run with the slow tests.
 
-The README's code gets a new interpreter, and the sweeps a shell. The rest runs in this process.
+The README's code gets a new interpreter, and the sweeps a shell. The rest runs in this process,
+with the lighter search of `conftest.py` in the quick tests, and the default one in the slow tests.
 """
 
 import re
@@ -53,8 +54,9 @@ def run_in_a_shell(arguments, folder):
     return subprocess.run(line, shell=True, cwd=folder, capture_output=True, text=True)
 
 
+@pytest.mark.parametrize("search", ["lighter", pytest.param("default", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_code_runs(page, tmp_path, monkeypatch, capfd, defaults):
+def test_the_code_runs(page, search, tmp_path, monkeypatch, capfd):
     commands = [command for command in set_up(page, tmp_path) if not command.startswith("sweep")]
     monkeypatch.chdir(tmp_path)
     if page.name == "README.md":

@@ -50,7 +50,7 @@ def test_quarter_is_nearly_exact(defaults):
     assert 2 / 3 <= serial.fraction <= 0.70 and not serial.contains([0.4])[0]
 
 
-def test_a_proof_that_another_process_finds_is_the_same(monkeypatch):
+def test_a_proof_that_another_process_finds_is_the_same(monkeypatch, defaults):
     class Counting(ProcessPoolExecutor):
         def submit(self, function, work):
             submitted.append(work.strategy.name)

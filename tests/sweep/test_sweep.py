@@ -19,6 +19,7 @@ import pytest
 
 import reach_sos as rs
 from reach_sos.cli import main
+from reach_sos.search.tuning import EFFORTS
 from reach_sos.sweep.cases import Search, make_cases
 from reach_sos.sweep.cluster import dask_cluster
 from reach_sos.sweep.processes import WorkerDied, local_processes
@@ -34,9 +35,6 @@ parameters = { a = 0.25, top = 1 }
 initial = { box = [0.5, "top"] }
 state = { box = [-2, 2] }
 """
-
-
-pytestmark = pytest.mark.usefixtures("defaults")
 
 
 class Serial(Executor):
@@ -55,7 +53,7 @@ class Serial(Executor):
         if self.calls in self.breaks:
             future.set_exception(BrokenExecutor())
         else:
-            if (question := (case.problem, case.search)) not in self.answers:
+            if (question := (case.problem, case.search, EFFORTS["quick"])) not in self.answers:
                 self.answers[question] = function(case)
             future.set_result(deepcopy(self.answers[question]))
             self.solved.append(case.label)
@@ -361,7 +359,7 @@ def forked_workers():
         yield
 
 
-def test_a_dask_worker_killed_midway_loses_nothing(problem, forked_workers):
+def test_a_dask_worker_killed_midway_loses_nothing(problem, forked_workers, defaults):
     vary, killed = {"a": "0.1:0.4:4"}, []
     with local_cluster(2, problem.parent) as cluster:
 
