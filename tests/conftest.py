@@ -1,6 +1,7 @@
 import gc
 import os
 from dataclasses import replace
+from importlib import import_module
 
 # Before numpy loads: the tests run side by side, and their matrices are small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -19,27 +20,35 @@ def pytest_collection_finish():
     gc.set_threshold(20_000)
 
 
+LIGHTER = {
+    "search.orbits.survey._MOST_ORBITS": 1000,
+    "search.orbits.survey._POINTS": 150_000,
+    "search.orbits.survey._LONGEST": 1024,
+    "search.orbits.voxels._ORBITS": 2000,
+    "search.orbits.voxels._RESOLUTIONS": {1: (2048, 2048), 2: (128, 128), 3: (32, 32)},
+    "search.orbits.counterexamples._POINTS": 100_000,
+    "search.plan._SAMPLES": 5000,
+    "search.reach.SAMPLES": 5000,
+    "search.strategies.invariant_pieces.ALPHA_TRIES": 1,
+    "search.strategies.cells._FIRST_TRIES": 1,
+    "hierarchy.approximation._VOLUME_POINTS": 20_000,
+    "plot.iterates._POINTS": 4000,
+    "plot.iterates._LONGEST": 200,
+    "plot.raster._CELLS": {1: 1000, 2: 100, 3: 32},
+}
+
+
 @pytest.fixture
 def defaults():
-    """For a test that needs the search just as users get it, or as another process runs it."""
+    """For a test that needs the library just as users get it, or as another process runs it."""
 
 
 @pytest.fixture(autouse=True)
-def lighter_search(request, monkeypatch):
+def lighter(request, monkeypatch):
     """The same paths, with fewer sample points, and fewer attempts by a strategy that fails."""
     if "defaults" in request.fixturenames or request.node.get_closest_marker("slow"):
         return
-    from reach_sos.search import plan, reach, tuning
-    from reach_sos.search.orbits import counterexamples, survey, voxels
-    from reach_sos.search.strategies import invariant_pieces
-
-    monkeypatch.setattr(survey, "_MOST_ORBITS", 1000)
-    monkeypatch.setattr(survey, "_POINTS", 150_000)
-    monkeypatch.setattr(voxels, "_ORBITS", 2000)
-    monkeypatch.setattr(voxels, "_RESOLUTIONS", {1: (2048, 2048), 2: (128, 128), 3: (32, 32)})
-    monkeypatch.setattr(counterexamples, "_POINTS", 100_000)
-    monkeypatch.setattr(plan, "_SAMPLES", 5000)
-    monkeypatch.setattr(reach, "SAMPLES", 5000)
-    monkeypatch.setattr(invariant_pieces, "ALPHA_TRIES", 1)
-    quick = replace(tuning.EFFORTS["quick"], seconds=(0.6, 0.6, 0.2))
-    monkeypatch.setitem(tuning.EFFORTS, "quick", quick)
+    for name, value in LIGHTER.items():
+        monkeypatch.setattr(f"reach_sos.{name}", value)
+    efforts = import_module("reach_sos.search.tuning").EFFORTS
+    monkeypatch.setitem(efforts, "quick", replace(efforts["quick"], seconds=(0.6, 0.6, 0.2)))

@@ -5,7 +5,7 @@ whose first line is `# NAME.toml` is saved there under that name. A command that
 needs a cluster, and is left out. The sweeps take a minute, and run with the slow tests.
 
 The README's code gets a new interpreter, and the sweeps a shell. The rest runs in this process,
-with the lighter search of `conftest.py` in the quick tests, and the default one in the slow tests.
+with the lighter settings of `conftest.py` in the quick tests, and the defaults in the slow tests.
 """
 
 import re

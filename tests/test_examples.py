@@ -13,7 +13,7 @@ SCRIPTS = sorted(FOLDER.glob("[!_]*.py"))
 
 @pytest.mark.filterwarnings("ignore:orbits of cathala leave the state set")
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
-def test_the_quick_mode(script, tmp_path, monkeypatch, capsys, defaults):
+def test_the_quick_mode(script, tmp_path, monkeypatch, capsys):
     monkeypatch.syspath_prepend(FOLDER)
     monkeypatch.setattr(sys, "argv", [script.name, "--quick", "--out", str(tmp_path)])
     runpy.run_path(str(script), run_name="__main__")

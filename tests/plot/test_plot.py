@@ -10,6 +10,8 @@ from reach_sos.plot import plot_set, save_figure
 
 X = sp.symbols("a b c d")
 
+pytestmark = pytest.mark.usefixtures("defaults")
+
 
 def shrinking(n):
     state = rs.Ball(X[:n], radius=2)

@@ -15,7 +15,7 @@ from reach_sos.search.evidence.plain_boxes import close_with_box
 from reach_sos.search.orbits.survey import survey_of
 from reach_sos.search.plan import Plan
 from reach_sos.search.schedule import rounds
-from reach_sos.search.strategies import cells, upright_boxes
+from reach_sos.search.strategies import upright_boxes
 from reach_sos.search.strategy import Strategy, Suitability
 
 x, y = sp.symbols("x y")
@@ -41,8 +41,7 @@ EXCHANGE = rs.System([x - 0.2 * x * y, y + 0.2 * x * y], rs.Box([x, y], [(0.8, 0
         ("cells", RING, [0, 0]),
     ],
 )
-def test_first_proof(strategy, system, left_out, monkeypatch):
-    monkeypatch.setattr(cells, "_FIRST_TRIES", 1)
+def test_first_proof(strategy, system, left_out):
     survey = survey_of(system, Claim.ALL_TIME)
     (chosen,) = {s for listed in rounds(survey) for s in listed if s.name == strategy}
     candidate = next(Plan(chosen, survey, 30, 0.1, math.inf, None, None, False, None).run())
