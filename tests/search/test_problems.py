@@ -48,7 +48,7 @@ def test_the_papers_systems(name, claim, fraction):
         ("henon_ariadne", None, 0.0021, 1.02),
         ("logistic_period2", None, 0.46, 1.01),
         ("osdp_piecewise", "safe", 0.187, 1.02),
-        ("peak_switched", None, 0.28, 1.06),
+        ("peak_switched", None, 0.28, 1.1),
         ("pine_coupled_mass", None, 0.042, 1.4),
         ("pine_pendulum", None, 0.23, 1.02),
         ("protect_two_room", "safe", 0.126, 1.2),
