@@ -128,6 +128,7 @@ def surely_fails(condition: Condition, points: Array) -> Mask:
     Nothing is known where one of its monomials may overflow or underflow.
     """
     degrees = np.array(condition.poly.degrees(), dtype=float).clip(0)
-    in_range = np.abs(np.frexp(points)[1]) @ degrees < 2 * _EXTREME
+    bits = np.abs(np.log2(np.abs(np.where(points == 0, 1, points))))
+    in_range = bits @ degrees < 2 * _EXTREME
     holds = FloatConditions([condition], points.shape[1]).hold(points, spacing(np.abs(points)))
     return np.asarray(in_range & ~holds)

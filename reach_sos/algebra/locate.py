@@ -72,10 +72,11 @@ def approach(test: FloatConditions, starts: Array, steps: int) -> tuple[Array, M
 
 
 def pseudo_inverses(rows: Array, tolerance: float) -> Array:
-    """For a stack of matrices whose rows have length 1 or 0. Most have one row that is not zero."""
+    """Those of a stack of matrices. Most are one row of length 1, which its transpose inverts."""
     inverses = rows.transpose(0, 2, 1).copy()
-    if len(several := np.flatnonzero(rows.any(axis=2).sum(axis=1) > 1)):
-        inverses[several] = np.linalg.pinv(rows[several], rcond=tolerance)
+    plain = (rows.any(axis=2).sum(axis=1) == 1) & (np.abs((rows**2).sum(axis=(1, 2)) - 1) < 1e-12)
+    if len(others := np.flatnonzero(~plain & rows.any(axis=(1, 2)))):
+        inverses[others] = np.linalg.pinv(rows[others], rcond=tolerance)
     return inverses
 
 

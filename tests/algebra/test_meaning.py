@@ -266,3 +266,10 @@ def test_an_extreme_coordinate_excuses_only_the_conditions_that_it_blurs():
     box = rs.Box([x, y], [(1e30, 1e30), (0, 2)])
     region = rs.SemialgebraicSet([x, y], [y >= 1, x**2 * y**4 >= 0], within=box)
     assert region.contains([[1e30, 1e-100], [1e30, 1.5]]).tolist() == [False, True]
+
+
+def test_a_point_is_kept_where_a_high_power_underflows():
+    half = sp.Rational(1, 2)
+    box = rs.Box([x, y], [(0, 1), (half, half + half**80)])
+    region = rs.SemialgebraicSet([x, y], [2**200 * x**1200 <= half**901], within=box)
+    assert region.contains([0.51, 0.5]).all()

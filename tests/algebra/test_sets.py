@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import reach_sos as rs
+from reach_sos.algebra.locate import pseudo_inverses
 from reach_sos.algebra.sets import geometry_of
 
 x, y, z = sp.symbols("x y z")
@@ -122,3 +123,11 @@ def test_errors_name_the_cause(make, message):
 def test_notebook_display():
     region = rs.SemialgebraicSet([x, y], [x > 0], within=rs.Ball([x, y], [0.5, 0], 2))
     assert "x > 0" in region._repr_latex_() and "radius=2.0" in repr(region)
+
+
+def test_pseudo_inverses_are_numpys_whatever_the_rows_lengths():
+    rows = np.zeros((4, 2, 2))
+    rows[0, 1], rows[1, 0], rows[2] = [0.6, 0.8], [3e100, 4e100], [[0.8, 0.6], [0.6, 0.8]]
+    assert pseudo_inverses(rows, 1e-10) == pytest.approx(
+        np.linalg.pinv(rows), rel=1e-12, abs=1e-200
+    )
