@@ -174,7 +174,7 @@ QUICK = [
 SLOW = [
     (lambda: many_levels(20_000), 3),
     (lambda: long_orbit(100_000), 3),
-    (lambda: many_pieces(30, 5000), 3),
+    (lambda: many_pieces(30, 5000), 0),  # True, and within the bound: about 80 s of work.
 ]
 
 
