@@ -13,6 +13,7 @@ import numpy as np
 import sympy as sp
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx
 
+from ..support.arrays import Array
 from ..support.errors import InputError
 from ..support.meter import announce
 from . import sizes
@@ -27,6 +28,7 @@ Poly: TypeAlias = fmpq_mpoly
 """A polynomial with rational coefficients. Its variables have positions, not names."""
 
 _MAX_DECIMAL_EXPONENT = 400
+_FLOAT_MAX = fmpq(2**1023)
 _COLUMNS_AT_ONCE = 25
 """Inverting a large matrix in one call would keep a time limit waiting."""
 _GUARD_DIGITS = 3
@@ -90,6 +92,18 @@ def exponent_of(value: Rational) -> int:
 def dyadic(value: SupportsFloat) -> Rational:
     """The exact binary value of a float."""
     return fmpq(*float(value).as_integer_ratio())
+
+
+def floats_around(intervals: Iterable[tuple[Rational, Rational]]) -> Array:
+    """The (lo, hi) of each interval as floats, rounded outwards, to infinity if need be."""
+    return np.array([(-_above(-lo), _above(hi)) for lo, hi in intervals]).reshape(-1, 2) + 0.0
+
+
+def _above(value: Rational) -> float:
+    near = float(max(-_FLOAT_MAX, min(value, _FLOAT_MAX)))
+    if value > _FLOAT_MAX:
+        return math.inf
+    return near if dyadic(near) >= value else math.nextafter(near, math.inf)
 
 
 def rational(value: Any, what: str = "a number", *, warn: bool = True) -> Rational:

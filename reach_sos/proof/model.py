@@ -1,8 +1,9 @@
 """What a proof consists of."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 from ..algebra.exact import Rational
@@ -10,7 +11,7 @@ from ..algebra.geometry import Interval
 from ..support.arrays import Array
 from ..systems.file.writer import format_number
 from ..systems.system import System
-from .pieces import Piece
+from .pieces import Output, Piece
 
 
 class Claim(StrEnum):
@@ -18,6 +19,8 @@ class Claim(StrEnum):
 
     ALL_TIME = "all_time"
     """Every point of every orbit."""
+    UNTIL_HORIZON = "until_horizon"
+    """Every orbit from step 0 to the system's horizon."""
     WHILE_INSIDE = "while_inside"
     """Every orbit until it first leaves the state set."""
     NONE = "none"
@@ -29,6 +32,8 @@ class Safety(StrEnum):
 
     SAFE = "safe"
     """No orbit ever meets one."""
+    SAFE_UNTIL_HORIZON = "safe_until_horizon"
+    """No orbit meets one from step 0 to the horizon."""
     SAFE_WHILE_INSIDE = "safe_while_inside"
     """No orbit meets one before it first leaves the state set."""
     UNSAFE = "unsafe"
@@ -37,7 +42,7 @@ class Safety(StrEnum):
 
 
 class Source(NamedTuple):
-    """A part of the initial set or a piece, under a mode. With no mode it stays where it is."""
+    """An initial part, a piece or an output, under a mode. With no mode it stays where it is."""
 
     kind: str
     number: int
@@ -84,13 +89,14 @@ Evidence: TypeAlias = str | Certificate | Split
 class Counterexample:
     """An exact start, and the modes and disturbances that lead it into unsafe set `unsafe`.
 
-    Modes and unsafe sets are counted from 0.
+    Modes and unsafe sets are counted from 0. `parameters` has the value of each uncertain one.
     """
 
     start: tuple[Rational, ...]
     modes: tuple[int, ...]
     disturbances: tuple[tuple[Rational, ...], ...]
     unsafe: int
+    parameters: tuple[Rational, ...] = ()
 
     @property
     def step(self) -> int:
@@ -99,21 +105,73 @@ class Counterexample:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, with the numbers both as floats and, under "exact", as fractions."""
+        named = {"parameters": self.parameters} if self.parameters else {}
         return {
             "step": self.step,
             "start": [float(x) for x in self.start],
+            **{key: [float(c) for c in values] for key, values in named.items()},
             "modes": list(self.modes),
             "disturbances": [[float(w) for w in row] for row in self.disturbances],
             "unsafe": self.unsafe,
             "exact": {
                 "start": [str(x) for x in self.start],
+                **{key: [str(c) for c in values] for key, values in named.items()},
                 "disturbances": [[str(w) for w in row] for row in self.disturbances],
             },
         }
 
     def __str__(self) -> str:
         start = ", ".join(map(format_number, self.start))
-        return f"the orbit from ({start}) is in an unsafe set at step {self.step}"
+        values = ", ".join(map(format_number, self.parameters))
+        named = f" with the parameters ({values})" if values else ""
+        return f"the orbit from ({start}){named} is in an unsafe set at step {self.step}"
+
+
+@dataclass(frozen=True, eq=False)
+class Tail:
+    """What closes a run for all time.
+
+    Attributes:
+        box: Holds all later states. It has a side for each variable, then for each parameter.
+        steps: How many times each direction is carried back through the map.
+        output: Holds all later states.
+    """
+
+    box: tuple[Interval, ...]
+    steps: int
+    output: Output
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The choices with which the checker follows a box of starts, step by step.
+
+    Attributes:
+        outputs: They hold the states at steps 1, 2 and so on.
+        degree: That of the states as polynomials in the start: 1 or 2.
+        corners: Whether the box beside the run is also bounded at its corners.
+        frames: Before each of these steps, how many columns to keep, and the frame in which
+            the others are boxed.
+    """
+
+    outputs: Sequence[Output]
+    degree: int = 1
+    corners: bool = False
+    frames: Mapping[int, tuple[int, Array]] = field(default_factory=dict)
+    tail: Tail | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Fork:
+    """Runs for each half of a box of starts. The axes are the variables, then the parameters."""
+
+    axis: int
+    below: "Run | Fork"
+    above: "Run | Fork"
+
+
+def leaves(tree: Run | Fork) -> list[Run]:
+    return [tree] if isinstance(tree, Run) else leaves(tree.below) + leaves(tree.above)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +184,7 @@ class Proof:
         evidence: By the name of the obligation. One that a bound settles needs none.
         safe: Whether the enclosure is claimed to miss the unsafe sets.
         bounds: The claimed range of each variable, if any.
+        trees: The runs from each initial part, if there are any.
     """
 
     system: System
@@ -137,6 +196,24 @@ class Proof:
     safe: bool = False
     bounds: tuple[Interval, ...] | None = None
     counterexample: Counterexample | None = None
+    trees: Sequence[Run | Fork] = ()
+
+    @cached_property
+    def runs(self) -> Sequence[Run]:
+        return [run for tree in self.trees for run in leaves(tree)]
+
+    @property
+    def by_runs(self) -> bool:
+        """Whether the claim rests on the runs. Beside pieces, they only sharpen the first steps."""
+        return bool(self.trees) and not self.successors
+
+    @cached_property
+    def outputs(self) -> Sequence[Output]:
+        """The outputs that belong to the enclosure: each run's own, then its tail's."""
+        found: list[Output] = []
+        for run in self.runs if self.by_runs else ():
+            found += [*run.outputs, run.tail.output] if run.tail else run.outputs
+        return found
 
     @property
     def safety(self) -> Safety | None:
@@ -146,4 +223,4 @@ class Proof:
             return Safety.UNSAFE
         if not self.safe:
             return Safety.UNKNOWN
-        return Safety.SAFE if self.claim is Claim.ALL_TIME else Safety.SAFE_WHILE_INSIDE
+        return Safety.SAFE if self.claim is Claim.ALL_TIME else Safety(f"safe_{self.claim}")

@@ -42,7 +42,7 @@ class Obligation:
 def hulls_obligations(proof: Proof) -> Iterator[Obligation]:
     """The hulls in the proof hold their sets. With those of all sources, this is everything."""
     for name, region in unshaped_sets(proof.system).items():
-        yield from hull_obligations(name, region, _hull(proof, name, region))
+        yield from hull_obligations(name, region, hull_of(proof, name, region))
 
 
 def start_obligations(proof: Proof) -> Iterator[Obligation]:
@@ -90,7 +90,7 @@ class Image:
         system = proof.system
         disturbed = system.disturbance if source.mode is not None else None
         disturbance = geometry_of(disturbed) if disturbed else None
-        extra = _hull(proof, "disturbance", disturbance) if disturbance else ()
+        extra = hull_of(proof, "disturbance", disturbance) if disturbance else ()
         if source.kind == "piece":
             piece, n = proof.pieces[source.number], system.dimension
             self.dimension = n + sum(lo < hi for lo, hi in extra)
@@ -101,7 +101,7 @@ class Image:
             self.conditions = {names.level(k): Condition(compose(v, own)) for k, v in levels}
         else:
             part = geometry_of(system.initial[source.number])
-            sides = (*_hull(proof, f"initial {source.number}", part), *extra)
+            sides = (*hull_of(proof, f"initial {source.number}", part), *extra)
             self.dimension = max(1, sum(lo < hi for lo, hi in sides))
             point = _spanning(sides, ring(self.dimension).gens(), self.dimension)
             x, w = point[: system.dimension], point[system.dimension :]
@@ -226,7 +226,7 @@ def _beyond_hull(region: Geometry) -> Sequence[Condition]:
     return region.where if isinstance(region.shape, BoxGeometry) else region.conditions
 
 
-def _hull(proof: Proof, name: str, region: Geometry) -> Sequence[Interval]:
+def hull_of(proof: Proof, name: str, region: Geometry) -> Sequence[Interval]:
     if region.shape is not None:
         return region.shape.hull
     hull = proof.hulls.get(name, ())

@@ -1,4 +1,4 @@
-"""The pieces whose union, with the initial set, is an enclosure."""
+"""The pieces and outputs whose union, with the initial set, is an enclosure."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -79,3 +79,22 @@ class Piece:
             values = basis.series(unit, local[inside].clip(-1, 1))
             inside[inside] = ~(values < -steepest * np.minimum(slack[inside], 2).sum(axis=1))
         return inside
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """A polytope that holds the states of a run at one step, or of a tail.
+
+    Its floats stand for the binary fractions that they are. A side may have no width.
+
+    Attributes:
+        sides: The (lo, hi) of each variable, then those of d . x for each of the `directions` d.
+        directions: A (k, n) array, where k may be zero.
+    """
+
+    sides: Array
+    directions: Array
+
+    @property
+    def hull(self) -> Array:
+        return self.sides[: self.directions.shape[1]]

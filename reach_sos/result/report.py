@@ -18,6 +18,7 @@ from .volume import FULL, Volume, in_digits, plain
 Table = list[tuple[str, str]]
 _MEANINGS = {
     Claim.ALL_TIME: "proved to hold every orbit, for all time",
+    Claim.UNTIL_HORIZON: "proved to hold every orbit from step 0 to the horizon",
     Claim.WHILE_INSIDE: "proved to hold each orbit until it first leaves the state set",
     Claim.NONE: "there is no enclosure",
 }
@@ -31,6 +32,7 @@ class Findings:
     escape: Orbit | None = None
     simulated_volume: float | None = None
     simulated_bounds: Array | None = None
+    simulated_at_horizon: Array | None = None
     strategy: str | None = None
     reason: str = ""
     interrupted: bool = False

@@ -30,7 +30,7 @@ class Transition:
 
 @dataclass(frozen=True)
 class Dynamics:
-    """Each mode's map and guard. `arguments` are the state's variables, then the disturbance's."""
+    """Each mode's map and guard, in `arguments`: the state, the disturbance and the parameters."""
 
     arguments: Symbols
     _transitions: tuple[Transition, ...]

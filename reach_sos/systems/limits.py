@@ -10,7 +10,8 @@ from ..support.errors import InputError
 MAX_FILE_BYTES = 2**20
 MAX_NESTING = 50
 MAX_DIMENSION = 100
-"""State and disturbance variables together."""
+"""State variables, disturbance variables and uncertain parameters together."""
+MAX_HORIZON = 100_000
 MAX_PARTS = 200
 """Modes, initial sets, unsafe sets, and the conditions of one set or guard."""
 MAX_PARAMETERS = 10_000

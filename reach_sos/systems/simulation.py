@@ -1,7 +1,7 @@
 """Simulated orbits: points of the reachable set, in floating point. They prove nothing."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, TypeAlias
 
@@ -57,11 +57,13 @@ class Orbits:
         points: The states, with shape (steps + 1, count, n).
         modes: The mode that fired at each step, counted from 0, with shape (steps, count).
         disturbances: The disturbance at each step, with shape (steps, count, m).
+        parameters: Each orbit's uncertain parameters, with shape (count, p).
     """
 
     points: Array
     modes: Indices
     disturbances: Array
+    parameters: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
     def __repr__(self) -> str:
         steps, count = self.modes.shape

@@ -11,6 +11,7 @@ import sympy as sp
 
 from ..algebra.conditions import Relation
 from ..algebra.exact import to_sympy
+from ..algebra.geometry import Interval
 from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet, geometry_of, latex_conditions, set_in
 from ..support.arrays import Array
 from ..support.errors import InputError
@@ -36,6 +37,8 @@ class System:
         disturbance: A bounded set in variables of its own, from which w is drawn at each step.
         unsafe: A set, or a list of sets, that no orbit should meet. Each may leave variables out.
         name: A name for reports and pictures.
+        horizon: The last step that is asked about. Without it, the question is about all time.
+        parameters: A box of further symbols, which are unknown but the same at every step.
 
     Attributes:
         variables: The state variables, in the order of a point's coordinates.
@@ -44,6 +47,8 @@ class System:
         disturbance: The disturbance set, or None.
         unsafe: The unsafe sets.
         name: The name.
+        horizon: The last step, or None.
+        parameters: The box of the uncertain parameters, or None.
     """
 
     variables: Symbols
@@ -52,6 +57,8 @@ class System:
     disturbance: SemialgebraicSet | None
     unsafe: tuple[SemialgebraicSet, ...]
     name: str
+    horizon: int | None
+    parameters: Box | None
     _dynamics: Dynamics
 
     def __init__(
@@ -63,6 +70,8 @@ class System:
         disturbance: SemialgebraicSet | None = None,
         unsafe: SemialgebraicSet | Sequence[SemialgebraicSet] = (),
         name: str = "system",
+        horizon: int | None = None,
+        parameters: Box | None = None,
     ) -> None:
         parts = listed_sets(initial, "initial")
         if not parts:
@@ -72,6 +81,7 @@ class System:
         variables = parts[0].variables
         fields = vars(self)
         fields.update(name=printable(name), variables=variables, disturbance=disturbance)
+        fields.update(horizon=horizon, parameters=parameters)
         _check_names(self._arguments)
         fields["_dynamics"] = checked_dynamics(dynamics, variables, self._arguments)
         fields["initial"] = checked_sets(parts, "initial", variables, bounded=True)
@@ -132,11 +142,11 @@ class System:
 
     @property
     def _arguments(self) -> Symbols:
-        return self.variables + (self.disturbance.variables if self.disturbance else ())
+        return self.variables + tuple(x for region in inputs_of(self) for x in region.variables)
 
     @cached_property
     def _float_modes(self) -> tuple[FloatMode, ...]:
-        regions = [self.state or self.initial[0], *filter(None, [self.disturbance])]
+        regions = [self.state or self.initial[0], *inputs_of(self)]
         frames = [geometry_of(region).frame for region in regions]
         with at("the dynamics"):
             return tuple(FloatMode(self._dynamics, mode, frames) for mode in self._dynamics.modes)
@@ -158,6 +168,15 @@ def dynamics_of(system: System) -> Dynamics:
     return system._dynamics
 
 
+def inputs_of(system: System) -> list[SemialgebraicSet]:
+    """The sets of the arguments that follow the state: the disturbance, then the parameters."""
+    return [region for region in (system.disturbance, system.parameters) if region is not None]
+
+
+def parameter_sides(system: System) -> tuple[Interval, ...]:
+    return geometry_of(system.parameters).hull if system.parameters else ()
+
+
 def sets_of(system: System) -> list[tuple[str, SemialgebraicSet]]:
     """Every set with its role, in the order of a problem file."""
     listed = [
@@ -175,6 +194,12 @@ def with_state(system: System, shape: Box | Ellipsoid | None) -> System:
     if shape and shape.variables != system.variables:  # A proof's symbols have no assumptions.
         shape = set_in(system.variables, geometry_of(shape))
     vars(other)["state"] = shape
+    return other
+
+
+def with_horizon(system: System, horizon: int | None) -> System:
+    other = copy.copy(system)
+    vars(other)["horizon"] = horizon
     return other
 
 

@@ -1,0 +1,82 @@
+"""Where a checked proof with a horizon puts the states of each step."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra.exact import floats_around
+from ..algebra.sets import geometry_of
+from ..support.arrays import Array
+from ..systems.system import dynamics_of
+from .model import Proof, Source
+from .obligations import hull_of
+from .pieces import Output
+
+
+class Whereabouts(NamedTuple):
+    """Each state of a step after 0 is in one of the `outputs`, and also in one of the `pieces`.
+
+    None stands for no information. An empty collection shows that no orbit gets this far.
+    """
+
+    outputs: list[Output] | None
+    pieces: frozenset[int] | None
+
+
+def whereabouts(proof: Proof) -> Iterator[Whereabouts]:
+    """Those of steps 1 to the horizon."""
+    assert proof.system.horizon is not None
+    modes = dynamics_of(proof.system).modes
+
+    @cache
+    def after(kind: str, numbers: frozenset[int]) -> frozenset[int]:
+        sources = (Source(kind, number, mode) for number in numbers for mode in modes)
+        return frozenset(k for source in sources for k in proof.successors[source])
+
+    pieces: frozenset[int] | None = None
+    if not proof.by_runs:
+        pieces = frozenset()
+        for number in range(len(proof.system.initial)):
+            # As in `obligations.sources`, a part that lies inside pieces moves with them.
+            around = proof.successors.get(Source("initial", number))
+            inside = around is not None
+            pieces |= (
+                after("piece", frozenset(around or ()))
+                if inside
+                else after("initial", frozenset([number]))
+            )
+    followed = min((len(run.outputs) for run in proof.runs), default=0)
+    for k in range(proof.system.horizon):
+        outputs = [run.outputs[k] for run in proof.runs if k < len(run.outputs)]
+        outputs += [run.tail.output for run in proof.runs if run.tail and k >= len(run.outputs)]
+        yield Whereabouts(outputs if proof.by_runs or k < followed else None, pieces)
+        pieces = pieces and after("piece", pieces)
+
+
+def step_bounds(proof: Proof) -> Array:
+    """The (horizon + 1, n, 2) bounds, rounded outwards. They are NaN where no orbit gets."""
+    system = proof.system
+    parts = enumerate(map(geometry_of, system.initial))
+    starts = [floats_around(hull_of(proof, f"initial {k}", part)) for k, part in parts]
+    hulls = [floats_around(piece.box.hull) for piece in proof.pieces]
+    nowhere = np.full((system.dimension, 2), np.nan)
+
+    def union(boxes: list[Array]) -> Array:
+        ends = np.array(boxes or [nowhere])
+        return np.stack([ends[:, :, 0].min(axis=0), ends[:, :, 1].max(axis=0)], axis=1)
+
+    around = cache(lambda pieces: union([hulls[k] for k in pieces]))
+    whole = floats_around(proof.bounds) if proof.bounds else None
+    steps = [_common(union(starts), whole)]
+    for outputs, pieces in whereabouts(proof):
+        by_runs = None if outputs is None else union([output.hull for output in outputs])
+        steps.append(_common(by_runs, None if pieces is None else around(pieces), whole))
+    return np.array(steps)
+
+
+def _common(*boxes: Array | None) -> Array:
+    ends = np.array([box for box in boxes if box is not None])
+    lower, upper = ends[:, :, 0].max(axis=0), ends[:, :, 1].min(axis=0)
+    return np.stack([lower, upper], axis=1) if (lower <= upper).all() else ends[0] * np.nan
