@@ -30,10 +30,10 @@ class FloatMode:
     """A mode's map and guard, around an origin near its sets so that little cancels.
 
     The map is evaluated by its graph, unless its expansion is cheaper or more accurate.
-    The methods take (N, n + m) arrays of a state and a disturbance.
+    The methods take arrays whose rows are a state, a disturbance and the parameters.
 
     Args:
-        frames: Those of the sets where the state and the disturbance lie.
+        frames: Those of the sets where the state, the disturbance and the parameters lie.
     """
 
     def __init__(self, dynamics: Dynamics, mode: int, frames: Sequence[Frame]) -> None:

@@ -23,11 +23,15 @@ _REDRAWS = 4
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
-    """One orbit: mode `modes[k]` under `disturbances[k]` takes `points[k]` to the next point."""
+    """One orbit: mode `modes[k]` under `disturbances[k]` takes `points[k]` to the next point.
+
+    `parameters` has the value of each uncertain parameter.
+    """
 
     points: Array
     modes: Indices
     disturbances: Array
+    parameters: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def step(self) -> int:
@@ -36,17 +40,21 @@ class Orbit:
 
     def to_dict(self) -> dict[str, Any]:
         """The orbit as plain data, for JSON."""
+        named = {"parameters": self.parameters.tolist()} if len(self.parameters) else {}
         return {
             "step": self.step,
             "start": self.points[0].tolist(),
             "points": self.points.tolist(),
             "modes": self.modes.tolist(),
             "disturbances": self.disturbances.tolist(),
+            **named,
         }
 
     def __str__(self) -> str:
         first, last = (", ".join(f"{x:.6g}" for x in self.points[k]) for k in (0, -1))
-        return f"the orbit from ({first}) is at ({last}) at step {self.step}"
+        values = ", ".join(f"{c:.6g}" for c in self.parameters)
+        given = f" with the parameters ({values})" if values else ""
+        return f"the orbit from ({first}){given} is at ({last}) at step {self.step}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +90,13 @@ def simulate(
     """Run orbits from random starts, under random disturbances and choices of mode.
 
     About half of the starts and disturbances lie on the boundary of their set, and some orbits
-    keep a disturbance or a mode for a while, so that extremes are met. An orbit stops where no
-    guard holds, or when it overflows.
+    keep a disturbance or a mode for a while, so that extremes are met. Each orbit has its own
+    values of the uncertain parameters, and keeps them. An orbit stops where no guard holds, or
+    when it overflows.
 
     Args:
         system: The system.
-        steps: The number of steps.
+        steps: The number of steps, whatever the system's horizon.
         count: The number of orbits.
         seed: The same seed gives the same orbits.
         while_inside: Also stop each orbit before its first point outside the state set.
@@ -108,17 +117,20 @@ def orbits_from(
     steps: int,
     rng: np.random.Generator,
     within: Box | Ellipsoid | None = None,
+    parameters: Array | None = None,
 ) -> Orbits:
     """Random orbits from the points `first`, each stopped before it leaves `within`."""
     count = len(first)
+    if parameters is None:
+        parameters = draw_parameters(system, count, rng)
     points = np.full((steps + 1, count, system.dimension), np.nan)
     modes = np.full((steps, count), -1, dtype=np.intp)
     disturbances = np.full((steps, count, system._disturbance_pool.shape[1]), np.nan)
     points[0] = first
-    moves = _run(system, first, rng, within)
+    moves = _run(system, first, parameters, rng, within)
     for k, move in enumerate(islice(moves, steps)):
         points[k + 1], modes[k], disturbances[k] = move
-    return Orbits(points, modes, disturbances)
+    return Orbits(points, modes, disturbances, parameters)
 
 
 def find_escape(
@@ -129,8 +141,9 @@ def find_escape(
         return None
     rng, state = np.random.default_rng(seed), geometry_of(system.state)
     first = starts(system, count, rng)
+    parameters = draw_parameters(system, count, rng)
     history: list[Move] = []
-    for move in islice(_run(system, first, rng), steps):
+    for move in islice(_run(system, first, parameters, rng), steps):
         history.append(move)
         outside = np.flatnonzero((move[1] >= 0) & ~_inside(system.state, move[0]))
         if len(outside):
@@ -139,7 +152,7 @@ def find_escape(
             points, modes, disturbances = (
                 np.array([entry[k] for entry in column]) for column in zip(*history, strict=True)
             )
-            return Orbit(np.vstack([first[k], points]), modes, disturbances)
+            return Orbit(np.vstack([first[k], points]), modes, disturbances, parameters[k])
     return None
 
 
@@ -150,19 +163,37 @@ def starts(system: System, count: int, rng: np.random.Generator) -> Array:
     return rng.permutation(np.vstack([spread(part, len(share), rng) for part, share in pairs]))
 
 
-def step(system: System, points: Array, rng: np.random.Generator) -> Move:
-    """One random step: the next points, the modes and the disturbances, as in `Orbits`."""
+def draw_parameters(system: System, count: int, rng: np.random.Generator) -> Array:
+    """`count` values of the uncertain parameters, many of them at corners of their box."""
+    if system.parameters is None:
+        return np.zeros((count, 0))
+    return spread(geometry_of(system.parameters), count, rng)
+
+
+def step(
+    system: System, points: Array, rng: np.random.Generator, parameters: Array | None = None
+) -> Move:
+    """One random step: the next points, the modes and the disturbances, as in `Orbits`.
+
+    Unless they are given, the parameters are drawn afresh, like a disturbance.
+    """
+    if parameters is None:
+        parameters = draw_parameters(system, len(points), rng)
     ranks = rng.random((len(points), len(system._dynamics.modes)))
-    return _advance(system, points, _draw(system, len(points), rng), ranks, rng)
+    return _advance(system, points, _draw(system, len(points), rng), parameters, ranks, rng)
 
 
 def jacobians(system: System, mode: int, arguments: Array) -> Array:
-    """The derivatives of a mode's map at (N, n + m) arguments, with shape (N, n, n + m)."""
+    """The derivatives of a mode's map at (N, a) arguments, with shape (N, n, a)."""
     return system._float_modes[mode].jacobian(arguments)
 
 
 def _run(
-    system: System, points: Array, rng: np.random.Generator, within: Box | Ellipsoid | None = None
+    system: System,
+    points: Array,
+    parameters: Array,
+    rng: np.random.Generator,
+    within: Box | Ellipsoid | None = None,
 ) -> Iterator[Move]:
     """The steps from `points`, until every orbit has stopped."""
     count, choices = len(points), len(system._dynamics.modes)
@@ -175,7 +206,7 @@ def _run(
         if choices > 1:
             fresh = np.flatnonzero(rng.random(count) >= keep_mode)
             ranks[fresh] = rng.random((len(fresh), choices))
-        move = _advance(system, points, disturbances.copy(), ranks, rng)
+        move = _advance(system, points, disturbances.copy(), parameters, ranks, rng)
         if within is not None:
             _stop(move, ~_inside(within, move[0]))
         points = move[0]
@@ -190,11 +221,17 @@ def _draw(system: System, count: int, rng: np.random.Generator) -> Array:
 
 
 def _advance(
-    system: System, points: Array, disturbances: Array, ranks: Array, rng: np.random.Generator
+    system: System,
+    points: Array,
+    disturbances: Array,
+    parameters: Array,
+    ranks: Array,
+    rng: np.random.Generator,
 ) -> Move:
     """Fire the enabled mode of highest rank. Where a disturbance enables none, try others."""
     maps = system._float_modes
-    arguments = np.hstack([points, disturbances]) if system.disturbance else points
+    has_inputs = system.disturbance or system.parameters
+    arguments = np.hstack([points, disturbances, parameters]) if has_inputs else points
     if len(maps) == 1 and not system._dynamics.guard(0):
         move = maps[0].image(arguments), np.zeros(len(points), np.intp), disturbances
     else:
@@ -203,7 +240,7 @@ def _advance(
             stuck = np.flatnonzero((modes < 0) & ~np.isnan(points[:, 0]))
             if len(stuck):
                 disturbances[stuck] = _draw(system, len(stuck), rng)
-                arguments[stuck, system.dimension :] = disturbances[stuck]
+                arguments[stuck] = np.hstack([points, disturbances, parameters])[stuck]
                 modes[stuck] = _choose(system, arguments[stuck], ranks[stuck])
         images = np.full(points.shape, np.nan)
         for number, mode in enumerate(maps):

@@ -38,7 +38,9 @@ def find_counterexample(system: System, steps: int) -> tuple[Counterexample | No
 
     After a simulation with no hit, the next starts around the orbits that came closest.
     """
-    rng, count = np.random.default_rng(0), min(_MOST_ORBITS, max(_FEWEST_ORBITS, _POINTS // steps))
+    steps = steps if system.horizon is None else min(steps, system.horizon)
+    rng = np.random.default_rng(0)
+    count = min(_MOST_ORBITS, max(_FEWEST_ORBITS, _POINTS // max(steps, 1)))
     first, suspected = starts(system, count, rng), False
     for turn in range(1, _ROUNDS + 1):
         orbits = orbits_from(system, first, steps, rng)
@@ -81,11 +83,19 @@ def _confirmed(
     start, modes = orbits.points[0, orbit], tuple(orbits.modes[:step, orbit].tolist())
     part = next((p for p in system.initial if p.contains(start)[0]), system.initial[0])
     columns = [_exact_versions(geometry_of(part).inner, start)]
+    values = orbits.parameters[orbit]
+    columns.append(
+        _exact_versions(geometry_of(system.parameters), values)
+        if system.parameters
+        else iter([()] * 4)
+    )
     if system.disturbance:
         allowed = geometry_of(system.disturbance).inner
         columns += [_exact_versions(allowed, w) for w in orbits.disturbances[:step, orbit]]
-    for exact_start, *disturbances in zip(*columns, strict=True):
-        candidate = Counterexample(exact_start, modes, tuple(disturbances) or ((),) * step, target)
+    for exact_start, parameters, *disturbances in zip(*columns, strict=True):
+        candidate = Counterexample(
+            exact_start, modes, tuple(disturbances) or ((),) * step, target, parameters
+        )
         try:
             confirm(system, candidate)
         except InvalidProof:

@@ -14,13 +14,16 @@ from ...support.meter import announce
 from ...systems.simulation import Orbit, Orbits, find_escape, jacobians, simulate, step
 from ...systems.system import System, dynamics_of
 from ..tuning import LEAST_ALPHA, MOST_ALPHA
+from .extremes import Extremes
 
 _SHORTEST, _LONGEST = 128, 8192
 """The steps of the first simulation, and of the longest. A slower transient is not seen to end."""
-_MOST_ORBITS, _POINTS = 4000, 600_000
+_FEWEST_ORBITS, _MOST_ORBITS, _POINTS = 4, 4000, 600_000
 """The orbits of a simulation, and its points in all. More find more of the hull."""
 _HUGE = 1e9
 """An orbit that grows by this factor is taken to run away."""
+_OVERFLOWING = 1e100
+"""Within a horizon growth is ordinary, and only an orbit that gets this far runs away."""
 _STEADY_SHARE, _STEADY_SCALES = 0.08, 0.004
 """The late hull is steady once it moves by less than this share of itself, plus so many scales."""
 _STILL_GROWING = 0.3
@@ -47,7 +50,7 @@ class Survey:
     """Orbits, as far as `claim` follows them, for long enough to settle.
 
     Attributes:
-        steps: The number of steps after which nothing new was seen.
+        steps: The number of steps after which nothing new was seen, or the claim's horizon.
         hull: The (n, 2) range of the points seen.
         scale: Each variable's width. Lengths in the search are given in these "scales".
         diverges: Whether some orbit overflowed or was still running away at the end.
@@ -55,6 +58,7 @@ class Survey:
         spreads: For each step, the size of the hull of the orbits at that step, in `scale`.
         futures: The same for the hull of that step and all later ones.
         speed: The longest move in one step, in `scale`.
+        extremes: The ranges that orbits can be made to reach.
     """
 
     system: System
@@ -67,10 +71,11 @@ class Survey:
     spreads: Array
     futures: Array
     speed: float
+    extremes: Extremes
 
     @property
     def arguments(self) -> int:
-        """The number of state and disturbance variables."""
+        """The number of state variables, disturbance variables and uncertain parameters."""
         return len(dynamics_of(self.system).arguments)
 
     @property
@@ -80,7 +85,7 @@ class Survey:
     @property
     def neutral_rate(self) -> float:
         """A Lyapunov exponent smaller than this can't be told from zero in `steps`."""
-        return 2 / self.steps
+        return 2 / max(self.steps, 1)
 
     @property
     def alpha(self) -> float:
@@ -123,42 +128,80 @@ class Survey:
 
 @np.errstate(all="ignore")
 def survey_of(system: System, claim: Claim) -> Survey:
-    """Simulate for twice as long, again and again, until the late orbits' hull stops changing."""
-    steps, inside = _SHORTEST, claim is Claim.WHILE_INSIDE
-    while True:
-        orbits = simulate(system, steps, min(_MOST_ORBITS, _POINTS // steps), while_inside=inside)
-        lower, upper = np.fmin.reduce(orbits.points, axis=1), np.fmax.reduce(orbits.points, axis=1)
-        hull = np.array([np.nanmin(lower, axis=0), np.nanmax(upper, axis=0)]).T
-        size = max(np.abs(orbits.points[:2][np.isfinite(orbits.points[:2])]).max(), 1.0)
-        diverges = bool(np.abs(hull).max() > _HUGE * size)
-        if diverges:
-            hull = np.clip(hull, -_HUGE * size, _HUGE * size)
-        scale = scale_of(hull)
-        third, last = (
-            np.array([np.fmin.reduce(lower[part]), np.fmax.reduce(upper[part])])
-            for part in (slice(steps // 4, steps // 2), slice(steps // 2, None))
-        )
-        change = np.abs(last - third) / (
-            _STEADY_SHARE * (last[1] - last[0]) + _STEADY_SCALES * scale
-        )
-        if diverges or not (change > 1).any() or steps >= _LONGEST:
-            break
-        steps *= 2
-    if steps >= _LONGEST:
-        early = np.array([np.nanmin(lower[: steps // 2], 0), np.nanmax(upper[: steps // 2], 0)]).T
-        diverges |= bool((np.abs(early - hull).max(axis=1) > _STILL_GROWING * scale).any())
+    """Simulate up to the horizon if the claim ends there, and else until the orbits settle."""
+    if claim is Claim.UNTIL_HORIZON:
+        assert system.horizon is not None
+        sample = _Sample(system, claim, system.horizon)
+        hull = np.clip(sample.hull, -_OVERFLOWING, _OVERFLOWING)
+        diverges = bool(np.abs(hull).max() >= _OVERFLOWING)
+    else:
+        sample, hull, diverges = _settled(system, claim)
+    orbits, lower, upper, scale = sample.orbits, sample.lower, sample.upper, scale_of(hull)
     ahead = np.fmax.accumulate(upper[::-1])[::-1] - np.fmin.accumulate(lower[::-1])[::-1]
     spreads, futures = (np.nan_to_num((w / scale).max(axis=1)) for w in (upper - lower, ahead))
     moves = np.abs(np.diff(orbits.points[:, :_SPEED_ORBITS], axis=0) / scale).max(axis=2)
     exponents = np.zeros(0) if diverges else _exponents(system, orbits, scale)
-    speed = float(np.nan_to_num(np.fmax.reduce(moves, axis=None)))
-    return Survey(system, claim, steps, hull, scale, diverges, exponents, spreads, futures, speed)
+    speed = float(np.fmax.reduce(moves, axis=None, initial=0))
+    last = np.array([lower[-1], upper[-1]]).T if claim is Claim.UNTIL_HORIZON else None
+    return Survey(
+        system,
+        claim,
+        len(orbits.modes),
+        hull,
+        scale,
+        diverges,
+        exponents,
+        spreads,
+        futures,
+        speed,
+        Extremes(hull, last),
+    )
+
+
+class _Sample:
+    """Random orbits, with each step's (steps + 1, n) ranges, and their (n, 2) `hull`."""
+
+    def __init__(self, system: System, claim: Claim, steps: int) -> None:
+        count, inside = _orbit_count(steps), claim is Claim.WHILE_INSIDE
+        self.orbits = simulate(system, steps, count, while_inside=inside)
+        self.lower = np.fmin.reduce(self.orbits.points, axis=1)
+        self.upper = np.fmax.reduce(self.orbits.points, axis=1)
+        self.hull = self.range_of(slice(None))
+
+    def range_of(self, steps: slice) -> Array:
+        return np.array([np.fmin.reduce(self.lower[steps]), np.fmax.reduce(self.upper[steps])]).T
+
+
+def _orbit_count(steps: int) -> int:
+    return max(_FEWEST_ORBITS, min(_MOST_ORBITS, _POINTS // max(steps, 1)))
+
+
+def _settled(system: System, claim: Claim) -> tuple[_Sample, Array, bool]:
+    """Simulate for twice as long, again and again, until the late orbits' hull stops changing.
+
+    Returns the last orbits, their hull, and whether they run away.
+    """
+    steps = _SHORTEST
+    while True:
+        sample = _Sample(system, claim, steps)
+        huge = _HUGE * max(np.abs(sample.range_of(slice(2))).max(), 1.0)
+        if np.abs(sample.hull).max() > huge:
+            return sample, np.clip(sample.hull, -huge, huge), True
+        scale = scale_of(sample.hull)[:, None]
+        if steps >= _LONGEST:
+            growth = np.abs(sample.range_of(slice(steps // 2)) - sample.hull)
+            return sample, sample.hull, bool((growth > _STILL_GROWING * scale).any())
+        third = sample.range_of(slice(steps // 4, steps // 2))
+        last = sample.range_of(slice(steps // 2, None))
+        steady = _STEADY_SHARE * np.diff(last) + _STEADY_SCALES * scale
+        if not (np.abs(last - third) > steady).any():
+            return sample, sample.hull, False
+        steps *= 2
 
 
 def escape_of(survey: Survey) -> Orbit | None:
     """A simulated orbit that leaves the state set."""
-    count = min(_MOST_ORBITS, _POINTS // survey.steps)
-    return find_escape(survey.system, survey.steps, count)
+    return find_escape(survey.system, survey.steps, _orbit_count(survey.steps))
 
 
 def scale_of(hull: Array) -> Array:
@@ -176,9 +219,9 @@ def _exponents(system: System, orbits: Orbits, scale: Array) -> Array:
     chosen = np.argsort(-lengths, kind="stable")[:_EXPONENT_ORBITS]
     chosen = chosen[lengths[chosen] == lengths.max()]
     times = slice(lengths.max() // 2, lengths.max())
-    arguments = np.concatenate(
-        [orbits.points[times, chosen], orbits.disturbances[times, chosen]], 2
-    )
+    points, disturbances = orbits.points[times, chosen], orbits.disturbances[times, chosen]
+    parameters = np.tile(orbits.parameters[chosen], (len(points), 1, 1))
+    arguments = np.concatenate([points, disturbances, parameters], axis=2)
     if not len(arguments):
         return np.zeros(0)
     modes = orbits.modes[times, chosen]

@@ -7,6 +7,7 @@ import numpy as np
 from ...algebra.exact import dyadic
 from ...algebra.geometry import Interval
 from ...algebra.sets import geometry_of
+from ...proof.model import Claim
 from ...support.arrays import Array, Indices, Mask
 from ..budget import Budget
 from .boxes import outward
@@ -99,7 +100,7 @@ class Voxels:
             frontier = np.vstack(self._points[seen:])
             if len(frontier) <= self.occupied.sum() // _COMPLETE:
                 break
-            most = max(_FEWEST_ORBITS, min(_MOST_ORBITS, _POINTS // survey.steps))
+            most = max(_FEWEST_ORBITS, min(_MOST_ORBITS, _POINTS // max(survey.steps, 1)))
             count = min(_COPIES * len(frontier), most)
             points = frontier[rng.integers(len(frontier), size=count)]
             points = points + _SHAKE * self.size * rng.uniform(-1, 1, points.shape)
@@ -121,7 +122,7 @@ def simulated_volume(survey: Survey) -> float | None:
     for seed, voxels in enumerate(samples):
         rng, share = np.random.default_rng(seed), _ORBITS // len(system.initial)
         points = rng.permutation(np.vstack([part.sample(share, seed) for part in system.initial]))
-        for step in range(survey.steps):
+        for step in range(survey.steps + (survey.claim is Claim.UNTIL_HORIZON)):
             voxels.add(points)
             count = max(_LATE_ORBITS, _EARLY_STEPS * _ORBITS // (step + _EARLY_STEPS))
             points = survey.advance(points[:count], rng)
