@@ -34,6 +34,10 @@ def check_count(count: int, what: str, limit: int = MAX_PARTS) -> None:
         raise InputError(f"{count} {what} are past the limit of {limit}")
 
 
+def check_dimension(count: int) -> None:
+    check_count(count, "variables, with disturbances and uncertain parameters,", MAX_DIMENSION)
+
+
 def check_degree(degree: int, dimension: int) -> None:
     if degree > MAX_DEGREE:
         raise InputError(f"degree {degree} is past the limit of {MAX_DEGREE}")

@@ -19,6 +19,7 @@ from ..support.messages import at, printable, quoted
 from . import limits
 from .dynamics import Dynamics, Symbols
 from .floating import FloatMode
+from .horizon import checked_horizon
 from .modes import Mode, checked_dynamics
 from .regions import checked_sets, checked_state, listed_sets
 from .sampling import spread
@@ -78,17 +79,24 @@ class System:
             raise InputError("the initial set is empty: give at least one set")
         if not isinstance(disturbance, SemialgebraicSet | None):
             raise InputError(f"the disturbance must be one set, not {quoted(disturbance)}")
+        if not isinstance(parameters, Box | None):
+            raise InputError(
+                f"the parameters must be one Box, such as Box([c], [(0.2, 0.3)]), "
+                f"not {quoted(parameters)}"
+            )
         variables = parts[0].variables
         fields = vars(self)
         fields.update(name=printable(name), variables=variables, disturbance=disturbance)
-        fields.update(horizon=horizon, parameters=parameters)
-        _check_names(self._arguments)
+        fields.update(horizon=checked_horizon(horizon), parameters=parameters)
+        _check_names(parts[0], disturbance, parameters)
         fields["_dynamics"] = checked_dynamics(dynamics, variables, self._arguments)
         fields["initial"] = checked_sets(parts, "initial", variables, bounded=True)
         hazards = listed_sets(unsafe, "unsafe")
         fields["unsafe"] = checked_sets(hazards, "unsafe", variables, bounded=False)
         if disturbance is not None:
             checked_sets([disturbance], "disturbance", disturbance.variables, bounded=True)
+        if parameters is not None:
+            checked_sets([parameters], "parameter", parameters.variables, bounded=True)
         fields["state"] = checked_state(state, variables, self.initial)
 
     @property
@@ -122,8 +130,12 @@ class System:
             facts.append(f"{count} modes")
         if self.disturbance:
             facts.append(f"disturbed by {', '.join(map(str, self.disturbance.variables))}")
+        if self.parameters:
+            facts.append(f"uncertain {', '.join(map(str, self.parameters.variables))}")
         if self.unsafe:
             facts.append(f"{len(self.unsafe)} unsafe set{'s' * (len(self.unsafe) > 1)}")
+        if self.horizon is not None:
+            facts.append(f"until step {self.horizon}")
         return f"<System {self.name!r} {'; '.join(facts)}>"
 
     def _repr_latex_(self) -> str:
@@ -138,6 +150,10 @@ class System:
             ]
         for role, region in sets_of(self):
             rows.append(rf"\text{{{role}}} &: {latex_conditions(region)}")
+        if self.parameters:
+            rows.append(rf"\text{{parameters}} &: {latex_conditions(self.parameters)}")
+        if self.horizon is not None:
+            rows.append(rf"\text{{horizon}} &: {self.horizon}")
         return r"$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
 
     @property
@@ -199,7 +215,7 @@ def with_state(system: System, shape: Box | Ellipsoid | None) -> System:
 
 def with_horizon(system: System, horizon: int | None) -> System:
     other = copy.copy(system)
-    vars(other)["horizon"] = horizon
+    vars(other)["horizon"] = checked_horizon(horizon)
     return other
 
 
@@ -218,11 +234,14 @@ def _with_decimals(expression: sp.Expr) -> sp.Expr:
     return expression.xreplace({number: sp.Float(number, 6) for number in long})
 
 
-def _check_names(symbols: Symbols) -> None:
-    limits.check_count(len(symbols), "variables", limits.MAX_DIMENSION)
-    names = [symbol.name for symbol in symbols]
-    for name in names:
+def _check_names(*regions: SemialgebraicSet | None) -> None:
+    """Takes a set in the state, the disturbance set, and the parameters' box."""
+    roles = zip(("a state", "a disturbance variable", "a parameter"), regions, strict=True)
+    names = [(x.name, role) for role, region in roles if region for x in region.variables]
+    limits.check_dimension(len(names))
+    first: dict[str, str] = {}
+    for name, role in names:
         if not name.strip() or not name.isprintable():
             raise InputError(f"the variable name {name[:60]!r} is blank or can't be printed")
-        if names.count(name) > 1:
-            raise InputError(f"{quoted(name)} is both a state and a disturbance variable")
+        if first.setdefault(name, role) != role:
+            raise InputError(f"{quoted(name)} is both {first[name]} and {role}")

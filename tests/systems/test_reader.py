@@ -108,7 +108,7 @@ def test_files_as_people_save_them(data, tmp_path):
         ("ball = { center = [-0.5, 0], radius = 0.25 }", "", ["initial set", "unbounded"]),
         ("0.25", "0.6", ["outside the state set"]),
         ("where =", "point = [0, 0]\nwhere =", ["initial", "one shape"]),
-        ("name =", "format = 2\nfuture = 1\nname =", ["format 2 is newer"]),
+        ("name =", "format = 3\nfuture = 1\nname =", ["format 3 is newer"]),
         ("[state]", '[[modes]]\ndynamics = ["x", "y"]\n[state]', ["either dynamics"]),
         ("[state]", "[[unsafe]]\n[state]", ["unsafe", "give one of"]),
         ("[state]", "[disturbance]\nbox = [0, 1]\n[state]", ["disturbance", "variables"]),

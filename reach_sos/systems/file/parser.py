@@ -49,21 +49,44 @@ class Parsed(NamedTuple):
     node: int
     poly: Poly
 
+    @property
+    def number(self) -> Rational | None:
+        """Its value, if it is a constant."""
+        return _constant(self.poly) if self.poly.is_constant() else None
+
 
 class Scope:
-    """The names that a formula may use: variables, in the polynomials' order, and constants."""
+    """The names that a formula may use: variables, in the polynomials' order, and constants.
+
+    Args:
+        dimension: The number of the polynomials' variables, if more are to be defined later.
+
+    Attributes:
+        uncertain: The parameters that exist, but that a formula may not use here.
+        used: The names that formulas have used.
+    """
 
     def __init__(
-        self, variables: Sequence[str], constants: dict[str, Rational], quota: Quota
+        self,
+        variables: Sequence[str],
+        constants: dict[str, Rational],
+        quota: Quota,
+        dimension: int = 1,
     ) -> None:
-        self.ring, self.quota = ring(max(len(variables), 1)), quota
+        self.ring, self.quota = ring(max(len(variables), dimension)), quota
+        self.uncertain: set[str] = set()
+        self.used: set[str] = set()
         self.graph = FormulaBuilder(self.ring.nvars())
         self.names: dict[str, Parsed] = {}
         self._lookalikes: dict[str, str | None] = {}
+        self._axes = [Parsed(self.graph.variable(k), x) for k, x in enumerate(self.ring.gens())]
         for axis, name in enumerate(variables):
-            self.define(name, Parsed(self.graph.variable(axis), self.ring.gen(axis)))
+            self.define(name, self.variable(axis))
         for name, value in constants.items():
             self.define(name, self.constant(value))
+
+    def variable(self, axis: int) -> Parsed:
+        return self._axes[axis]
 
     def constant(self, value: Rational) -> Parsed:
         return Parsed(self.graph.constant(value), self.ring.constant(value))
@@ -76,8 +99,15 @@ class Scope:
 
     def find(self, name: str) -> Parsed | None:
         """The value of `name`, or of the only name that looks like it: x1 for x₁."""
+        if name in self.uncertain:
+            raise InputError(
+                f"{quoted(name)} is uncertain, so only the dynamics and the guards may use it"
+            )
         declared = name if name in self.names else self._lookalikes.get(_folded(name))
-        return None if declared is None else self.names[declared]
+        if declared is None:
+            return None
+        self.used.add(declared)
+        return self.names[declared]
 
     def parse(self, text: str) -> Parsed:
         parser = _Parser(text, self)
@@ -89,10 +119,9 @@ class Scope:
         return parser.whole(parser.conditions)
 
     def number(self, text: str) -> Rational:
-        value = self.parse(text).poly
-        if not value.is_constant():
+        if (value := self.parse(text).number) is None:
             raise InputError(f"{quoted(text)} must be a number: it may use parameters only")
-        return _constant(value)
+        return value
 
 
 class _Parser:

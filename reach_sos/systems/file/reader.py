@@ -1,31 +1,41 @@
 """The problem file. Nothing in it is ignored, and every number is read exactly."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import sympy as sp
 
 from ...algebra.conditions import Condition
-from ...algebra.exact import Rational, rational
+from ...algebra.exact import Rational
 from ...algebra.formula import Formula
 from ...algebra.sets import Ball, Box, Ellipsoid, SemialgebraicSet
 from ...support.errors import InputError
 from ...support.messages import at, printable, quoted, suggestion
 from .. import limits
 from ..dynamics import Symbols, Transition
+from ..horizon import checked_horizon
 from ..system import System
 from .document import Literal, parse_tables, read_text
-from .parser import Quota, Scope
+from .parameters import Parameters
+from .parser import Scope
+from .values import entries_of, formula_text, listed, number_of, sized, text_of, vector_of
 
-FORMAT = 1
+FORMAT = 2
+"""The newest. Format 2 adds the horizon and uncertain parameters."""
 
 _SHAPES = ("box", "ball", "ellipsoid", "point")
 _SET_KEYS = (*_SHAPES, "where")
-_TOP_KEYS = (
-    *("format", "name", "variables", "dynamics", "modes", "parameters"),
-    *("initial", "state", "disturbance", "unsafe"),
+_FIRST_KEYS = ("format", "name", "horizon", "variables", "dynamics")
+_TOP_KEYS = (*_FIRST_KEYS, "modes", "parameters", "initial", "state", "disturbance", "unsafe")
+_FLOW_KEYS = ("flow", "flows", "ode", "odes")
+_MOVE_IT = "move it above the first [table]"
+_EULER = (
+    "time is discrete here, so dynamics gives the next state; for dx/dt = -x^3, "
+    'write the Euler step dynamics = ["x + h*(-x^3)"], with h = 0.01 under [parameters]'
 )
 
 
@@ -36,7 +46,8 @@ def load_system(
 
     Args:
         path: A TOML file.
-        parameters: Numbers to use in place of those in the file's `[parameters]`.
+        parameters: Numbers to use in place of those in the file's `[parameters]`. A number pins
+            an uncertain parameter, and a pair `(lo, hi)` makes one uncertain.
 
     Raises:
         InputError: With the file, the key and the place in the formula.
@@ -62,29 +73,60 @@ def _system(document: dict[str, Any], name: str, overrides: Mapping[str, Any]) -
         raise InputError("it is empty; reach-sos example toy prints a problem to start from")
     _check_format(next((v for key, v in document.items() if key.lower() == "format"), FORMAT))
     top = _table(document, _TOP_KEYS, required=("variables", "initial"))
-    quota = Quota()
     with at("name"):
-        name = _text(top.get("name", name))
-    with at("parameters"):
-        constants = _parameters(top.get("parameters", {}), overrides, quota)
+        name = text_of(top.get("name", name))
     with at("variables"):
         variables = _variables(top["variables"])
-        scope = whole_scope = Scope([x.name for x in variables], constants, quota)
-    state = disturbance = None
+    inputs: Symbols = ()
     if "disturbance" in top:
         with at("disturbance"):
             table = _table(top["disturbance"], ("variables", *_SET_KEYS), required=["variables"])
             inputs = _variables(table.pop("variables"))
-            whole_scope = Scope([x.name for x in variables + inputs], constants, quota)
-            disturbance = _set(table, inputs, Scope([w.name for w in inputs], constants, quota))
+    with at("parameters"):
+        parameters = Parameters(top.get("parameters", {}), overrides, len(variables + inputs))
+    with at("variables"):
+        scope = parameters.set_scope(variables)
+        parameters.declare(variables)
+    state = disturbance = None
+    if inputs:
+        with at("disturbance"):
+            parameters.declare(inputs, first=len(variables))
+            disturbance = _set(table, inputs, parameters.set_scope(inputs))
     if "state" in top:
         with at("state"):
             state = _shape(_table(top["state"], _SHAPES), variables, scope)
             if state is None:
                 raise InputError("give a box, a ball or an ellipsoid, or leave the table out")
-    transitions = _transitions(top, variables, whole_scope)
+    horizon = _horizon(top["horizon"], scope) if "horizon" in top else None
+    transitions = _transitions(top, variables, parameters.scope)
     initial, unsafe = (_sets(top, role, variables, scope) for role in ("initial", "unsafe"))
-    return System(transitions, initial, state, disturbance=disturbance, unsafe=unsafe, name=name)
+    system = System(
+        transitions,
+        initial,
+        state,
+        disturbance=disturbance,
+        unsafe=unsafe,
+        name=name,
+        horizon=horizon,
+        parameters=parameters.box(),
+    )
+    if "horizon" not in top:
+        _note_stray_horizon(parameters.unused())
+    return system
+
+
+def _horizon(value: Any, scope: Scope) -> int | None:
+    if value == "inf" and "inf" not in scope.names:
+        return None
+    with at("horizon"):
+        steps = number_of(value, scope)
+    return checked_horizon(Fraction(int(steps.p), int(steps.q)))
+
+
+def _note_stray_horizon(unused: Sequence[str]) -> None:
+    if any(name.strip().lower() == "horizon" for name in unused):
+        note = "horizon is under [parameters], where nothing uses it, so all time is asked about"
+        warnings.warn(f"{note}; to set the horizon, {_MOVE_IT}", stacklevel=4)
 
 
 def _check_format(version: Any) -> None:
@@ -94,27 +136,8 @@ def _check_format(version: Any) -> None:
         raise InputError(f"format {version} is newer than format {FORMAT}: upgrade reach_sos")
 
 
-def _parameters(table: Any, overrides: Mapping[str, Any], quota: Quota) -> dict[str, Rational]:
-    """Each may use those above it, which have been overridden by then."""
-    if not isinstance(table, dict):
-        raise InputError("expected a table of names and numbers")
-    limits.check_count(len(table), "parameters", limits.MAX_PARAMETERS)
-    given = {str(name): value for name, value in overrides.items()}
-    for name in given:
-        if name not in table:
-            raise InputError(f"there is no {quoted(name)} to set; {suggestion(name, table)}")
-    scope, values = Scope([], {}, quota), {}
-    for name, written in table.items():
-        with at(printable(_text(name), 60)):
-            value = given.get(name, written)
-            exact = name in given and not isinstance(value, str)
-            values[name] = rational(value, "the value") if exact else _number(value, scope)
-            scope.define(name, scope.constant(values[name]))
-    return values
-
-
 def _variables(value: Any) -> Symbols:
-    names = [_text(name) for name in _listed(value)]
+    names = [text_of(name) for name in listed(value)]
     limits.check_count(len(names), "variables", limits.MAX_DIMENSION)
     if not names or any(isinstance(name, Literal) for name in names):
         raise InputError('expected a list of names, such as ["x", "y"]')
@@ -129,7 +152,7 @@ def _transitions(top: dict[str, Any], variables: Symbols, scope: Scope) -> list[
     if "dynamics" in top:
         return [Transition(_dynamics(top["dynamics"], variables, scope))]
     found = []
-    for place, entry in _entries(top, "modes"):
+    for place, entry in entries_of(top, "modes"):
         with at(place):
             mode = _table(entry, ("dynamics", "guard"), required=["dynamics"])
             guard = _conditions(mode, "guard", scope)
@@ -141,28 +164,31 @@ def _dynamics(value: Any, variables: Symbols, scope: Scope) -> Formula:
     names = [x.name for x in variables]
     with at("dynamics"):
         if isinstance(value, dict):
+            for key in value:
+                if key not in names and key.strip().lower() in _FIRST_KEYS:
+                    raise InputError(f"{quoted(key)} is not a variable; {_MOVE_IT}")
             if set(value) != set(names):
                 raise InputError(f"the keys must be the variables {printable(names, 100)}")
             value = [value[name] for name in names]
-        formulas = _sized(value, len(names), "formulas, one for each variable")
+        formulas = sized(value, len(names), "formulas, one for each variable")
     found = []
     for name, formula in zip(names, formulas, strict=True):
         with at(f"dynamics of {printable(name, 60)}"):
-            found.append(scope.parse(_formula(formula)).node)
+            found.append(scope.parse(formula_text(formula)).node)
     return scope.graph.formula(found)
 
 
 def _conditions(table: dict[str, Any], key: str, scope: Scope) -> tuple[Condition, ...]:
     found: list[Condition] = []
-    for place, formula in _entries(table, key):
+    for place, formula in entries_of(table, key):
         with at(place):
-            found += scope.conditions(_formula(formula))
+            found += scope.conditions(formula_text(formula))
     return tuple(found)
 
 
 def _sets(top: dict[str, Any], role: str, variables: Symbols, scope: Scope) -> list[Any]:
     found = []
-    for place, entry in _entries(top, role):
+    for place, entry in entries_of(top, role):
         with at(place):
             found.append(_set(_table(entry, _SET_KEYS), variables, scope))
     return found
@@ -185,7 +211,7 @@ def _shape(table: dict[str, Any], variables: Symbols, scope: Scope) -> Box | Ell
     scope.quota.spend(n**3 // 8)
     with at(kinds[0]):
         if "point" in table:
-            return Box(variables, [(x, x) for x in _vector(value, n, scope)])
+            return Box(variables, [(x, x) for x in vector_of(value, n, scope)])
         if "box" in table:
             return Box(variables, _rows(value, n, 2, scope))
         if "ball" in table:
@@ -201,68 +227,21 @@ def _shape(table: dict[str, Any], variables: Symbols, scope: Scope) -> Box | Ell
 def _measurement(key: str, value: Any, n: int, scope: Scope) -> Any:
     with at(key):
         if key in ("center", "radii"):
-            return _vector(value, n, scope)
+            return vector_of(value, n, scope)
         if key == "radius" or (key == "rotation" and not isinstance(value, list)):
-            return _number(value, scope)
+            return number_of(value, scope)
         rows = _rows(value, n, n, scope)
         limits.check_matrix([entry for row in rows for entry in row], n)
         return rows
 
 
 def _rows(value: Any, height: int, width: int, scope: Scope) -> list[list[Rational]]:
-    flat = height == 1 and not any(isinstance(row, list) for row in _listed(value))
+    flat = height == 1 and not any(isinstance(row, list) for row in listed(value))
     found = []
-    for k, row in enumerate(_sized([value] if flat else value, height, "rows, one a variable"), 1):
+    for k, row in enumerate(sized([value] if flat else value, height, "rows, one a variable"), 1):
         with at(f"row {k}"):
-            found.append(_vector(row, width, scope))
+            found.append(vector_of(row, width, scope))
     return found
-
-
-def _vector(value: Any, length: int, scope: Scope) -> list[Rational]:
-    entries = _listed(value)
-    comma = len(entries) > length and sum(type(entry) is int for entry in entries) > 1
-    what = "numbers (with a decimal point, not a comma)" if comma else "numbers"
-    return [_number(entry, scope) for entry in _sized(entries, length, what)]
-
-
-def _number(value: Any, scope: Scope) -> Rational:
-    return scope.number(_formula(value))
-
-
-def _formula(value: Any) -> str:
-    if type(value) is int:
-        if abs(value) > limits.MAX_MAGNITUDE:
-            raise InputError(f"a number is past the limit of {limits.MAX_MAGNITUDE:.0e}")
-        return str(value)
-    return _text(value, "a number, or a formula in quotes")
-
-
-def _text(value: Any, expected: str = "text in quotes") -> str:
-    if not isinstance(value, str):
-        kinds = {dict: "a table", list: "a list", bool: "true or false", int: "a number"}
-        raise InputError(f"expected {expected}, not {kinds.get(type(value), 'a date or time')}")
-    if any("\ud800" <= character <= "\udfff" for character in value):
-        raise InputError(f"{quoted(value)} is in an unknown code page: save the file as UTF-8")
-    return value
-
-
-def _listed(value: Any) -> list[Any]:
-    """A list, for which its only entry may stand."""
-    return value if isinstance(value, list) else [value]
-
-
-def _sized(value: Any, length: int, what: str) -> list[Any]:
-    if len(entries := _listed(value)) != length:
-        raise InputError(f"expected {length} {what}, not {len(entries)}")
-    return entries
-
-
-def _entries(table: dict[str, Any], key: str) -> Iterator[tuple[str, Any]]:
-    """The entries under `key`, each with its place for a message."""
-    entries = _listed(table.get(key, []))
-    limits.check_count(len(entries), f"entries in {key}")
-    for number, entry in enumerate(entries, 1):
-        yield (f"{key} {number}" if len(entries) > 1 else key), entry
 
 
 def _table(value: Any, known: Sequence[str], required: Sequence[str] = ()) -> dict[str, Any]:
@@ -273,9 +252,7 @@ def _table(value: Any, known: Sequence[str], required: Sequence[str] = ()) -> di
     for written, entry in value.items():
         key = written.strip().lower().replace("centre", "center")
         if key not in known:
-            misplaced = key in _TOP_KEYS[:4]
-            advice = "move it above the first [table]" if misplaced else suggestion(key, known)
-            raise InputError(f"unknown key {quoted(written)}; {advice}")
+            raise InputError(f"unknown key {quoted(written)}; {_advice(key, known)}")
         if key in table:
             raise InputError(f"the key {key} is given twice")
         table[key] = entry
@@ -283,3 +260,9 @@ def _table(value: Any, known: Sequence[str], required: Sequence[str] = ()) -> di
         if key not in table:
             raise InputError(f"the key {key} is missing")
     return table
+
+
+def _advice(key: str, known: Sequence[str]) -> str:
+    if key in _FLOW_KEYS:
+        return _EULER
+    return _MOVE_IT if key in _FIRST_KEYS else suggestion(key, known)

@@ -1,6 +1,7 @@
 """A system as the text of a problem file, and the exact comparison of two systems."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 from decimal import Context, Decimal, Inexact
 from typing import Any
@@ -13,9 +14,8 @@ from ...algebra.geometry import BallGeometry, EllipsoidGeometry, Geometry, Solid
 from ...algebra.sets import SemialgebraicSet, geometry_of
 from ..dynamics import Dynamics, Symbols
 from ..limits import MAX_FILE_BYTES, check_count
-from ..system import System, dynamics_of, sets_of
+from ..system import System, dynamics_of, parameter_sides, sets_of
 from .document import RESPELT
-from .reader import FORMAT
 from .tokens import spelt
 
 _WIDTH = 100
@@ -23,13 +23,22 @@ _FLIPPED = {">=": "<=", ">": "<", "==": "=="}
 
 
 def format_system(system: System) -> str:
-    """TOML that reads back as the same polynomials and sets, in the same order."""
-    lines = [f"format = {FORMAT}", f"name = {_string(system.name)}", _names(system.variables)]
+    """TOML that reads back as the same polynomials and sets, in the same order.
+
+    It is in the oldest format that can state the system.
+    """
+    version = 1 if system.horizon is None and system.parameters is None else 2
+    lines = [f"format = {version}", f"name = {_string(system.name)}"]
+    lines += [] if system.horizon is None else [f"horizon = {system.horizon}"]
+    lines.append(_names(system.variables))
     dynamics = dynamics_of(system)
     plain = len(dynamics.modes) == 1 and not dynamics.guard(0)
     for mode in dynamics.modes:
         lines += [] if plain else ["", "[[modes]]"]
         lines += _mode(dynamics, mode)
+    if system.parameters is not None:
+        sides = zip(system.parameters.variables, parameter_sides(system), strict=True)
+        lines += ["", "[parameters]", *(f"{_key(c.name)} = {_vector(side)}" for c, side in sides)]
     for role, region in sets_of(system):
         several = role == "unsafe" or (role == "initial" and len(system.initial) > 1)
         lines += ["", f"[[{role}]]" if several else f"[{role}]"]
@@ -41,7 +50,7 @@ def format_system(system: System) -> str:
 
 
 def same_system(first: System, second: System, *, but_for_rounding: bool = False) -> bool:
-    """Whether the variables, polynomials and sets are exactly the same, in the same order.
+    """Whether the horizon, variables, polynomials, intervals and sets are the same, in order.
 
     `but_for_rounding` lets a set differ by as much as a rounded rotation leaves it in doubt.
     """
@@ -56,7 +65,8 @@ def _outline(system: System) -> list[Any]:
     sets = [(role, len(geometry_of(region).conditions)) for role, region in sets_of(system)]
     dynamics = dynamics_of(system)
     modes = [(dynamics.expanded(mode), dynamics.guard(mode)) for mode in dynamics.modes]
-    return [system.dimension, [x.name for x in dynamics.arguments], modes, sets]
+    names = [x.name for x in dynamics.arguments]
+    return [system.horizon, system.dimension, names, parameter_sides(system), modes, sets]
 
 
 def _is_within_rounding(region: Geometry, rounded: Geometry) -> bool:
@@ -154,6 +164,10 @@ def _assignment(key: str, entries: Sequence[str]) -> str:
     if len(line) <= _WIDTH:
         return line
     return "\n".join([f"{key} = [", *(f"  {entry}," for entry in entries), "]"])
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch("[A-Za-z0-9_]+", name) else _string(name)
 
 
 def _string(text: str) -> str:
