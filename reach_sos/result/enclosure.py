@@ -222,7 +222,7 @@ class Enclosure:
 def proved(data: bytes, system: System, findings: Findings) -> Enclosure:
     """The enclosure in the bytes of a proof about `system`. Else InvalidProof."""
     proof = check(data, system=system)
-    whole = system if system.state else with_state(system, proof.system.state)
+    whole = with_state(system, system.state or proof.system.state)
     return Enclosure(whole, proof, data, findings)
 
 

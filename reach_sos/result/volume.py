@@ -25,6 +25,7 @@ from ..proof.squares import basis_of
 from ..support.arrays import Array, Indices
 from ..support.meter import Estimate, watched
 from .containment import Index, enclosed
+from .polytopes import Covers, covers_of, stacked
 
 FULL = 0.995
 """An enclosure with this share of the state set says nothing about orbits that are inside it."""
@@ -35,6 +36,8 @@ _MOST_COORDINATES = 1_500_000
 _MOST_SECONDS, _MOST_BYTES = 2.0, 2e8
 """Of estimated work, and for one step. Past them, the estimate starts again with fewer points."""
 _FEWEST = 400
+_TESTS_FOR_A_SAMPLE, _ENOUGH = 1000, 3200
+"""Outputs with more coordinates in all get fewer points in proportion, down to `_ENOUGH`."""
 _RARE = 0.01
 """If fewer of the uniform points hit the enclosure, points are also drawn towards it."""
 
@@ -46,7 +49,7 @@ class Volume:
     Attributes:
         log: The logarithm of the volume.
         error: The standard error over the volume. If no point hit, it is 1, and `log` is that
-            of the boxes around the pieces.
+            of the boxes around the pieces and outputs.
         log_in_state: The same as `log`, for the part in the state set.
     """
 
@@ -94,10 +97,13 @@ def volume_of(proof: Proof, samples: int) -> Volume:
         _initial(part) for part in map(geometry_of, proof.system.initial) if not part.equalities
     ]
     parts += map(_piece, proof.pieces)
+    covers = [found for stack in stacked(proof.outputs) for found in covers_of(stack)]
     nothing = np.zeros((0, proof.system.dimension))
-    if not parts:
+    if not parts and not covers:
         return Volume(-math.inf, 0.0, -math.inf, nothing)
     sizes = np.array([log_of(part.frame.jacobian * 2**part.frame.dimension) for part in parts])
+    if tests := len(proof.outputs) * proof.system.dimension:
+        samples = min(samples, max(_ENOUGH, samples * _TESTS_FOR_A_SAMPLE // tests))
     samples, spent = min(samples, _MOST_COORDINATES // proof.system.dimension), 0.0
 
     def count(estimate: Estimate) -> None:
@@ -109,23 +115,29 @@ def volume_of(proof: Proof, samples: int) -> Volume:
     found = None
     while found is None and samples >= _FEWEST:
         with suppress(_TooDear), watched(count):
-            found = _estimate(proof, parts, sizes, [], samples)
-            if found is None or len(found.points) < _RARE * samples:
-                found = _estimate(proof, parts, sizes, _fits(parts, sizes), samples) or found
+            found = _estimate(proof, parts, sizes, covers, [], samples)
+            rare = found is None or len(found.points) < _RARE * samples
+            if rare and (fits := _fits(parts, sizes)):
+                found = _estimate(proof, parts, sizes, covers, fits, samples) or found
             break
         samples, spent = samples // 8, 0.0
     if found is None:
-        state, total = proof.system.state, float(logsumexp(sizes))
+        state, total = proof.system.state, float(logsumexp(_all_sizes(sizes, covers)))
         return Volume(
             total, 1.0, min(total, geometry_of(state).log_volume) if state else total, nothing
         )
     return found
 
 
+def _all_sizes(sizes: Array, covers: Sequence[Covers]) -> Array:
+    return np.concatenate([sizes, *(cover.sizes for cover in covers)])
+
+
 def _estimate(
     proof: Proof,
     parts: Sequence[_Part],
     sizes: Array,
+    covers: Sequence[Covers],
     fits: Sequence[tuple[Frame, Gaussian]],
     samples: int,
 ) -> Volume | None:
@@ -133,9 +145,16 @@ def _estimate(
     rng, n = np.random.default_rng(0), proof.system.dimension
     uniform = samples // 8 if fits else samples
     counts = _shares([log_of(f.jacobian) + g.log_size for f, g in fits], samples - uniform)
+    sizes = _all_sizes(sizes, covers)
+    ends = np.cumsum([len(parts), *(len(cover.sizes) for cover in covers)])
+    for_parts, *for_covers = np.split(_shares(sizes, uniform), ends[:-1])
     drawn = [
         part.frame.to_world(_cube(n, count, rng))
-        for part, count in zip(parts, _shares(sizes, uniform), strict=True)
+        for part, count in zip(parts, for_parts, strict=True)
+    ]
+    drawn += [
+        cover.placed(_cube(n, shares.sum(), rng), shares)
+        for cover, shares in zip(covers, for_covers, strict=True)
     ]
     drawn += [f.to_world(g.draw(count, rng)) for (f, g), count in zip(fits, counts, strict=True)]
     points = np.vstack(drawn)
@@ -145,6 +164,8 @@ def _estimate(
     for part in parts:
         near = index.near(part.box)
         overlaps[near] += part.box.contains(points[near])
+    for cover in covers:
+        overlaps += cover.boxes.count(points)
     density = np.log(uniform * np.maximum(overlaps, 1)) - logsumexp(sizes)
     for (frame, fit), count in zip(fits, counts, strict=True):
         if count:
