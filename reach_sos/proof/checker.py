@@ -15,6 +15,8 @@ from .counterexample import confirm
 from .evidence import discharge, discharge_by_halving
 from .model import Claim, Proof
 from .obligations import hulls_obligations, source_obligations, sources, start_obligations
+from .runs import check_bounds, check_run, runs_with_starts
+from .stepping import Stepper
 
 _SHARES = 8
 _ROUNDED = "the proof took a rounded rotation for an exact one, so run reach again"
@@ -62,8 +64,13 @@ def _about(system: System, proof: Proof) -> Proof:
 def _establish(proof: Proof, executor: Executor | None, allowance: Allowance) -> None:
     if proof.claim is Claim.NONE:
         raise InvalidProof("the proof claims nothing")
+    if (proof.claim is Claim.UNTIL_HORIZON) != (proof.system.horizon is not None):
+        raise InvalidProof("the claim until_horizon goes with a horizon, and no other claim does")
+    if proof.trees and proof.claim is Claim.WHILE_INSIDE:
+        raise InvalidProof("the claim while_inside takes no runs")
     if proof.counterexample:
         confirm(proof.system, proof.counterexample)
+    check_bounds(proof)
     for obligation in hulls_obligations(proof):
         discharge(obligation, proof.evidence.get(obligation.name))
     if executor is None:
@@ -74,6 +81,12 @@ def _establish(proof: Proof, executor: Executor | None, allowance: Allowance) ->
 
 
 def _check_share(proof: Proof, first: int, stride: int) -> None:
+    stepper = None
+    for number, (part, box, run) in islice(enumerate(runs_with_starts(proof)), first, None, stride):
+        try:
+            check_run(proof, stepper := stepper or Stepper(proof), part, box, run)
+        except InvalidProof as error:
+            raise InvalidProof(f"run {number} fails: {error}") from None
     for source in islice(sources(proof), first, None, stride):
         for obligation in source_obligations(proof, source):
             discharge(obligation, proof.evidence.get(obligation.name))

@@ -9,7 +9,7 @@ from ..algebra.exact import Rational
 from ..algebra.geometry import Interval
 from ..algebra.sets import SemialgebraicSet, geometry_of
 from ..support.errors import InvalidProof
-from ..systems.system import System, dynamics_of
+from ..systems.system import System, dynamics_of, parameter_sides
 from .model import Counterexample
 from .ranges import restricted, value_range
 
@@ -24,9 +24,15 @@ def confirm(system: System, orbit: Counterexample) -> None:
         len(orbit.start) != system.dimension
         or [len(w) for w in orbit.disturbances] != [extra] * orbit.step
         or not all(mode in dynamics_of(system).modes for mode in orbit.modes)
+        or len(orbit.parameters) != len(parameter_sides(system))
         or not 0 <= orbit.unsafe < len(system.unsafe)
     ):
         raise InvalidProof("the counterexample does not fit the system")
+    if system.horizon is not None and orbit.step > system.horizon:
+        raise InvalidProof("the counterexample ends after the horizon")
+    for value, (lo, hi) in zip(orbit.parameters, parameter_sides(system), strict=False):
+        if not lo <= value <= hi:
+            raise InvalidProof("a parameter of the counterexample is not in its interval")
     if not any(_hold(_meant(part), _point(orbit.start)) for part in system.initial):
         raise InvalidProof("the counterexample does not start in the initial set")
     for step, w in enumerate(orbit.disturbances):
@@ -42,7 +48,7 @@ def _follow(system: System, orbit: Counterexample, bits: int) -> str | None:
     """Carry a box around the orbit: a single point until its digits pass `bits`."""
     box, dynamics = _point(orbit.start), dynamics_of(system)
     for step, (mode, w) in enumerate(zip(orbit.modes, orbit.disturbances, strict=True)):
-        arguments = [*box, *_point(w)]
+        arguments = [*box, *_point(w), *_point(orbit.parameters)]
         if not _hold(dynamics.guard(mode), arguments):
             return f"the guard at step {step} may fail"
         ranges = (value_range(restricted(f, arguments)) for f in dynamics.expanded(mode))

@@ -12,16 +12,31 @@ from ..algebra.exact import Rational
 from ..algebra.geometry import Interval
 from ..support.arrays import Array
 from ..support.errors import InvalidProof
-from ..systems.system import System
-from .model import Certificate, Claim, Counterexample, Evidence, Proof, Source, Split, Term
+from ..support.meter import Work, announce
+from ..systems.system import System, parameter_sides
+from .model import (
+    Certificate,
+    Claim,
+    Counterexample,
+    Evidence,
+    Fork,
+    Proof,
+    Run,
+    Source,
+    Split,
+    Tail,
+    Term,
+)
 from .obligations import check_size
-from .pieces import OrientedBox, Piece
+from .pieces import OrientedBox, Output, Piece
 from .squares import basis_of
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 is written for a proof with no runs, no horizon and no uncertain parameters."""
 MAX_DEPTH = 200
 MAX_ORDER = 3000
 MAX_STEPS = 100_000
+MAX_TAIL_STEPS = 1_000_000
 _RATIONAL = re.compile(r"(-?[0-9]{1,1000})(?:/([1-9][0-9]{0,999}))?")
 _SOURCE = re.compile(r"(initial|piece) (0|[1-9][0-9]{0,8})(?: mode (0|[1-9][0-9]{0,8}))?")
 
@@ -44,9 +59,28 @@ def to_document(proof: Proof) -> tuple[dict[str, Any], Array]:
             return [{"conditions": t.conditions, **array(t.multiplier)} for t in node.terms]
         return node
 
-    orbit = proof.counterexample
+    def tree(node: Run | Fork) -> Any:
+        if isinstance(node, Fork):
+            return {"axis": node.axis, "below": tree(node.below), "above": tree(node.above)}
+        tail, frames = node.tail, node.frames.items()
+        return {
+            "degree": node.degree,
+            "corners": node.corners,
+            "frames": [{"step": k, "kept": kept, **array(frame)} for k, (kept, frame) in frames],
+            "outputs": outputs(node.outputs) if node.outputs else None,
+            "tail": tail
+            and {"box": _texts(tail.box), "steps": tail.steps, "output": outputs([tail.output])},
+        }
+
+    def outputs(listed: Sequence[Output]) -> Any:
+        directions = np.array([output.directions for output in listed])
+        sides = array(np.array([output.sides for output in listed]))
+        return {"sides": sides, "directions": array(directions) if directions.size else None}
+
+    orbit, system = proof.counterexample, proof.system
+    is_old = not proof.trees and system.horizon is None and system.parameters is None
     document = {
-        "format": FORMAT,
+        "format": 1 if is_old else FORMAT,
         "claim": proof.claim.value,
         "safe": proof.safe,
         "bounds": proof.bounds and _texts(proof.bounds),
@@ -64,6 +98,8 @@ def to_document(proof: Proof) -> tuple[dict[str, Any], Array]:
         "successors": {str(source): listed for source, listed in proof.successors.items()},
         "evidence": {name: evidence(node) for name, node in proof.evidence.items()},
     }
+    if not is_old:
+        document["runs"] = list(map(tree, proof.trees))
     return document, np.concatenate(chunks).astype("<f8")
 
 
@@ -74,13 +110,14 @@ def _texts(rows: Iterable[Sequence[Rational]]) -> list[list[str]]:
 def from_document(document: Any, numbers: Array, system: System) -> Proof:
     """Every value is checked for its type and shape, and none for its truth."""
     version = _field(document, "format", int)
-    if version != FORMAT:
+    if not 1 <= version <= FORMAT:
         advice = "upgrade reach_sos" if version > FORMAT else "no release wrote it"
         raise InvalidProof(f"the proof has format {version!s:.9}, not format {FORMAT}: {advice}")
     if (claim := _field(document, "claim", str)) not in list(Claim):
         raise InvalidProof(f"the claim {claim[:40]!r} is unknown")
     arrays = _Arrays(numbers)
     bounds, orbit = document.get("bounds"), document.get("counterexample")
+    trees = _field(document, "runs", list) if version > 1 else []
     return Proof(
         system,
         Claim(claim),
@@ -91,6 +128,7 @@ def from_document(document: Any, numbers: Array, system: System) -> Proof:
         _field(document, "safe", bool),
         None if bounds is None else _intervals(bounds),
         None if orbit is None else read_counterexample(orbit),
+        tuple(_tree(node, arrays, system, 0) for node in trees),
     )
 
 
@@ -100,10 +138,10 @@ class _Arrays:
     def __init__(self, numbers: Array) -> None:
         self._numbers, self._left = numbers, len(numbers)
 
-    def take(self, entry: Any, ranks: Sequence[int]) -> Array:
+    def take(self, entry: Any, ranks: Sequence[int], longest: int = MAX_ORDER) -> Array:
         start, shape = _field(entry, "start", int), _integers(_field(entry, "shape", list))
-        if len(shape) not in ranks or not all(0 < length <= MAX_ORDER for length in shape):
-            raise InvalidProof(f"an array has a wrong shape, or a side over {MAX_ORDER}")
+        if len(shape) not in ranks or not all(0 < length <= longest for length in shape):
+            raise InvalidProof(f"an array has a wrong shape, or a side over {longest}")
         size = math.prod(shape)
         self._left -= size
         if start < 0 or start + size > len(self._numbers) or self._left < 0:
@@ -121,6 +159,45 @@ def _piece(entry: Any, arrays: _Arrays, dimension: int) -> Piece:
     for level in levels:
         check_size(dimension, basis_of(len(level), dimension).degree)
     return Piece(box, levels)
+
+
+def _tree(node: Any, arrays: _Arrays, system: System, depth: int) -> Run | Fork:
+    if depth > MAX_DEPTH:
+        raise InvalidProof(f"forks are nested more than {MAX_DEPTH} deep")
+    if "axis" in _typed(node, dict, "a run"):
+        halves = (_tree(node.get(half), arrays, system, depth + 1) for half in ("below", "above"))
+        return Fork(_field(node, "axis", int), *halves)
+    n, frames, tail = system.dimension, {}, None
+    height = n + len(parameter_sides(system))
+    if (degree := _field(node, "degree", int)) not in (1, 2):
+        raise InvalidProof("the degree of a run must be 1 or 2")
+    for entry in _field(node, "frames", list):
+        kept, frame = _field(entry, "kept", int), arrays.take(entry, [2])
+        if kept < 0 or frame.shape != (height, height):
+            raise InvalidProof("a frame does not fit its run")
+        frames[_field(entry, "step", int)] = kept, frame
+    outputs = [] if node.get("outputs") is None else _outputs(node["outputs"], arrays, n)
+    if (entry := node.get("tail")) is not None:
+        box, steps = _intervals(_field(entry, "box", list)), _field(entry, "steps", int)
+        output, *others = _outputs(entry.get("output"), arrays, n)
+        if others or len(box) != height or steps > MAX_TAIL_STEPS:
+            raise InvalidProof(f"a tail does not fit its run, or has over {MAX_TAIL_STEPS} steps")
+        tail = Tail(box, steps, output)
+    return Run(outputs, degree, _field(node, "corners", bool), frames, tail)
+
+
+def _outputs(entry: Any, arrays: _Arrays, n: int) -> list[Output]:
+    sides = arrays.take(_field(entry, "sides", dict), [3], MAX_STEPS)
+    directions = np.zeros((len(sides), 0, n))
+    if entry.get("directions") is not None:
+        directions = arrays.take(entry["directions"], [3], MAX_STEPS)
+    count, cuts = len(sides), directions.shape[1]
+    if directions.shape != (count, cuts, n) or sides.shape != (count, n + cuts, 2):
+        raise InvalidProof("the sides and directions of some outputs do not fit the system")
+    if (sides[:, :, 0] > sides[:, :, 1]).any() or np.abs(sides).max() > 1e300:
+        raise InvalidProof("a side of an output has lo > hi, or reaches past 1e300")
+    announce(lambda: Work(2000 * count, 500 * count))
+    return list(map(Output, sides, directions))
 
 
 def _evidence(node: Any, arrays: _Arrays, depth: int) -> Evidence:
@@ -147,7 +224,8 @@ def read_counterexample(entry: Any) -> Counterexample:
         raise InvalidProof(f"the counterexample has over {MAX_STEPS} steps")
     (start,) = _rows([_field(entry, "start", list)])
     disturbances = _rows(_field(entry, "disturbances", list))
-    return Counterexample(start, modes, disturbances, _field(entry, "unsafe", int))
+    (parameters,) = _rows([entry.get("parameters", [])])
+    return Counterexample(start, modes, disturbances, _field(entry, "unsafe", int), parameters)
 
 
 def _source(text: str) -> Source:

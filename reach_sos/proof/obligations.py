@@ -1,7 +1,8 @@
 """Everything that a claim requires, derived from the system, the pieces and their successors.
 
 Every obligation has one form: no point of the cube [-1, 1]^d meets all of some conditions. The
-cube is mapped onto the source's box and the disturbance's box, so d counts their nonzero sides.
+cube is mapped onto the boxes of the source, the disturbance and the parameters, so d counts their
+nonzero sides. Here a parameter may change at every step, which only adds orbits.
 """
 
 import math
@@ -11,12 +12,12 @@ from functools import cache, partial
 
 from ..algebra import sizes
 from ..algebra.conditions import Condition, Relation
-from ..algebra.exact import Poly, Rational, combination, compose, degree_of, ring
+from ..algebra.exact import Poly, Rational, combination, compose, degree_of, dyadic, ring
 from ..algebra.geometry import BoxGeometry, Geometry, Interval
 from ..algebra.sets import geometry_of
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
-from ..systems.system import System, dynamics_of
+from ..systems.system import System, dynamics_of, parameter_sides
 from . import names
 from .covering import uncovered
 from .model import Claim, Proof, Source
@@ -53,14 +54,19 @@ def start_obligations(proof: Proof) -> Iterator[Obligation]:
 
 
 def sources(proof: Proof) -> Iterator[Source]:
-    """Each initial part and each piece: with no mode for what it holds, and under every mode."""
+    """Each initial part and each piece: with no mode for what it holds, and under every mode.
+
+    Where runs follow the starts, an initial part needs no image, and neither does an output.
+    """
     modes = dynamics_of(proof.system).modes
     for kind, parts in (("initial", proof.system.initial), ("piece", proof.pieces)):
         for number in range(len(parts)):
             yield (still := Source(kind, number))
             # An initial part that is shown to lie inside the pieces moves with them.
-            if kind == "piece" or still not in proof.successors:
+            if kind == "piece" or not (still in proof.successors or proof.by_runs):
                 yield from (Source(kind, number, mode) for mode in modes)
+    if proof.safe:
+        yield from (Source("output", number) for number in range(len(proof.outputs)))
 
 
 def source_obligations(proof: Proof, source: Source) -> Iterator[Obligation]:
@@ -78,7 +84,8 @@ def source_obligations(proof: Proof, source: Source) -> Iterator[Obligation]:
                 yield image.landing(number, level)
     if source.mode is None and proof.safe:
         yield from image.safety()
-    if source.mode is None and proof.bounds is not None:
+    # An output's bounds are its own sides, which `runs.check_bounds` compares.
+    if source.mode is None and proof.bounds is not None and source.kind != "output":
         yield from image.within(proof.bounds)
 
 
@@ -91,6 +98,7 @@ class Image:
         disturbed = system.disturbance if source.mode is not None else None
         disturbance = geometry_of(disturbed) if disturbed else None
         extra = hull_of(proof, "disturbance", disturbance) if disturbance else ()
+        extra = (*extra, *parameter_sides(system)) if source.mode is not None else ()
         if source.kind == "piece":
             piece, n = proof.pieces[source.number], system.dimension
             self.dimension = n + sum(lo < hi for lo, hi in extra)
@@ -99,6 +107,17 @@ class Image:
             w = _spanning(extra, ring(self.dimension).gens()[n:], self.dimension)
             levels = enumerate(piece.polynomials)
             self.conditions = {names.level(k): Condition(compose(v, own)) for k, v in levels}
+        elif source.kind == "output":
+            output = proof.outputs[source.number]
+            ends = [(dyadic(lo), dyadic(hi)) for lo, hi in output.sides]
+            self.dimension = max(1, sum(lo < hi for lo, hi in ends[: system.dimension]))
+            x = _spanning(ends[: system.dimension], ring(self.dimension).gens(), self.dimension)
+            w, self.conditions = [], {}
+            cuts = zip(output.directions, ends[system.dimension :], strict=True)
+            for k, (direction, (lo, hi)) in enumerate(cuts):
+                value = combination(list(map(dyadic, direction)), x)
+                self.conditions[names.low(k)] = Condition(value - lo)
+                self.conditions[names.high(k)] = Condition(hi - value)
         else:
             part = geometry_of(system.initial[source.number])
             sides = (*hull_of(proof, f"initial {source.number}", part), *extra)
@@ -107,7 +126,9 @@ class Image:
             x, w = point[: system.dimension], point[system.dimension :]
             self.conditions = _closed("initial", _beyond_hull(part), x)
         if disturbance:
-            self.conditions |= _closed("disturbance", _beyond_hull(disturbance), w)
+            self.conditions |= _closed(
+                "disturbance", _beyond_hull(disturbance), w[: disturbance.dimension]
+            )
         self.x = x
         if source.mode is not None:
             dynamics = dynamics_of(system)
