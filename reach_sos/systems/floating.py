@@ -1,13 +1,14 @@
 """A system's modes in floating point."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from flint import fmpq
 
 from ..algebra.compiled import FloatFormula
 from ..algebra.conditions import Relation
-from ..algebra.exact import dyadic
+from ..algebra.exact import compose, dyadic, ring
 from ..algebra.floats import FloatMap
 from ..algebra.frame import Frame
 from ..algebra.locate import localized
@@ -24,6 +25,8 @@ _BEYOND = 16
 """Rounding is also compared this many radii out. Further out, more graphs are needlessly lost."""
 _RANDOM_FACES = 100
 """More would find an inexact zero more surely in many variables, and take longer to set up."""
+_ADJOINT_COST = 2
+"""The cost of the expansion's gradient along a direction, over that of its value."""
 
 
 class FloatMode:
@@ -46,6 +49,7 @@ class FloatMode:
         offset = shift.center[: len(polys)]
         if self._origin.any():
             polys = tuple(shift.localize(f) - c for f, c in zip(polys, offset, strict=True))
+        self._polys = polys
         self._expansion = FloatMap(polys, len(center))
         self._graph: FloatFormula | None = None
         if len(formula.nodes) <= max(_FEW_NODES, sum(map(len, polys))):
@@ -63,6 +67,25 @@ class FloatMode:
 
     def jacobian(self, arguments: Array) -> Array:
         return self.map_for(len(arguments), jacobian=True).jacobian(arguments - self._origin)
+
+    def pullback(self, arguments: Array, directions: Array) -> Array:
+        """Each direction times the Jacobian: the gradient of the image along that direction."""
+        count = len(arguments)
+        if self._graph is not None:
+            ours = self._graph.work(count, jacobian=True).nanoseconds
+            if ours < _ADJOINT_COST * self._expansion.work(count).nanoseconds:
+                jacobian = self._graph.jacobian(arguments - self._origin)
+                return np.asarray((directions[:, None] @ jacobian)[:, 0])
+        return self._adjoint(np.concatenate([arguments - self._origin, directions], axis=1))
+
+    @cached_property
+    def _adjoint(self) -> FloatMap:
+        """The gradient of d . f as a map of the arguments and d, which needs no Jacobian."""
+        width = len(self._origin)
+        variables = ring(width + len(self._polys)).gens()
+        pairs = zip(variables[width:], self._polys, strict=True)
+        total = sum((d * compose(f, variables[:width]) for d, f in pairs), 0 * variables[0])
+        return FloatMap([total.derivative(k) for k in range(width)], len(variables))
 
     def enabled(self, arguments: Array) -> Mask:
         """Where the guard holds: to within rounding, but strictly where it is strict."""

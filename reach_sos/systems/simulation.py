@@ -19,6 +19,8 @@ Move: TypeAlias = tuple[Array, Indices, Array]
 _PERSISTENCE = (0.0, 0.0, 0.5, 0.8, 0.95, 0.99, 1.0)
 """An orbit's chance of keeping its last disturbance, or its last choice of mode."""
 _REDRAWS = 4
+_ENTRY = 10
+"""The nanoseconds that a step spends on each argument, apart from the map itself."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +147,7 @@ def find_escape(
     history: list[Move] = []
     for move in islice(_run(system, first, parameters, rng), steps):
         history.append(move)
-        outside = np.flatnonzero((move[1] >= 0) & ~_inside(system.state, move[0]))
+        outside = np.flatnonzero((move[1] >= 0) & ~is_inside(system.state, move[0]))
         if len(outside):
             depth = state.test.violation(state.frame.to_local(move[0][outside]))
             k = outside[depth.min(axis=1).argmin()]
@@ -183,6 +185,18 @@ def step(
     return _advance(system, points, _draw(system, len(points), rng), parameters, ranks, rng)
 
 
+def step_seconds(system: System, count: int) -> float:
+    """An estimate of the time that one step of `count` orbits takes."""
+    nanoseconds = sum(mode.map_for(count).work(count).nanoseconds for mode in system._float_modes)
+    return 1e-9 * (nanoseconds + _ENTRY * count * len(system._dynamics.arguments))
+
+
+def orbit_in(orbits: Orbits, number: int, steps: int) -> Orbit:
+    """The first steps of one of the orbits."""
+    modes, disturbances = orbits.modes[:steps, number], orbits.disturbances[:steps, number]
+    return Orbit(orbits.points[: steps + 1, number], modes, disturbances, orbits.parameters[number])
+
+
 def jacobians(system: System, mode: int, arguments: Array) -> Array:
     """The derivatives of a mode's map at (N, a) arguments, with shape (N, n, a)."""
     return system._float_modes[mode].jacobian(arguments)
@@ -208,7 +222,7 @@ def _run(
             ranks[fresh] = rng.random((len(fresh), choices))
         move = _advance(system, points, disturbances.copy(), parameters, ranks, rng)
         if within is not None:
-            _stop(move, ~_inside(within, move[0]))
+            _stop(move, ~is_inside(within, move[0]))
         points = move[0]
         yield move
 
@@ -235,13 +249,13 @@ def _advance(
     if len(maps) == 1 and not system._dynamics.guard(0):
         move = maps[0].image(arguments), np.zeros(len(points), np.intp), disturbances
     else:
-        modes = _choose(system, arguments, ranks)
+        modes = choose_modes(system, arguments, ranks)
         for _ in range(_REDRAWS if system.disturbance else 0):
             stuck = np.flatnonzero((modes < 0) & ~np.isnan(points[:, 0]))
             if len(stuck):
                 disturbances[stuck] = _draw(system, len(stuck), rng)
                 arguments[stuck] = np.hstack([points, disturbances, parameters])[stuck]
-                modes[stuck] = _choose(system, arguments[stuck], ranks[stuck])
+                modes[stuck] = choose_modes(system, arguments[stuck], ranks[stuck])
         images = np.full(points.shape, np.nan)
         for number, mode in enumerate(maps):
             chosen = np.flatnonzero(modes == number)
@@ -252,7 +266,8 @@ def _advance(
     return move
 
 
-def _choose(system: System, arguments: Array, ranks: Array) -> Indices:
+def choose_modes(system: System, arguments: Array, ranks: Array) -> Indices:
+    """The enabled mode of highest rank, or -1. Ranks are nonnegative."""
     modes, best = np.full(len(arguments), -1, dtype=np.intp), np.full(len(arguments), -1.0)
     for number, mode in enumerate(system._float_modes):
         better = mode.enabled(arguments) & (ranks[:, number] > best)
@@ -265,7 +280,7 @@ def _stop(move: Move, stopped: Mask) -> None:
         move[0][stopped], move[1][stopped], move[2][stopped] = np.nan, -1, np.nan
 
 
-def _inside(shape: Box | Ellipsoid, points: Array) -> Mask:
+def is_inside(shape: Box | Ellipsoid, points: Array) -> Mask:
     """`shape.contains`, with its costly bound on rounding only for points near or past the edge."""
     local = geometry_of(shape).frame.to_local(points).T
     with np.errstate(over="ignore", invalid="ignore"):

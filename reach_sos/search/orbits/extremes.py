@@ -1,8 +1,32 @@
-"""The range of each variable that orbits can be made to reach."""
+"""The range of each variable that orbits can be made to reach.
 
+Random orbits fall far short of it under a disturbance, or in many variables.
+"""
+
+import math
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 
-from ...support.arrays import Array
+import numpy as np
+
+from ...algebra.floats import ROUNDING
+from ...proof.model import Claim
+from ...support.arrays import Array, Indices
+from ...systems.simulation import step_seconds
+from ...systems.system import System, dynamics_of
+from ..budget import Budget, OutOfWork
+from .affine import AffineMap
+from .aims import RIVALS, aims_at, climb_anytime
+from .ascent import Ascent
+from .sample import Sample
+
+_FADED, _AFFINE_FADED = 1e-4, 1e-7
+"""Orbits are followed until this share is left of their start. Less takes more steps."""
+_LONGEST, _AFFINE_LONGEST, _AFFINE_PRODUCTS = 8192, 2**18, 3e10
+"""Without a horizon they take at most so many steps, and an affine map so many multiplications."""
+_SECONDS, _SIMULATIONS = 2.0, 20
+"""An ascent may take these estimated seconds, plus those of so many simulations of one orbit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,3 +40,85 @@ class Extremes:
 
     hull: Array
     last: Array | None
+
+
+class _Ends:
+    """The goals -x_1, x_1, -x_2, x_2 and so on: the entries of an (n, 2) range, with signs."""
+
+    ceiling = math.inf
+
+    def __init__(self, widths: Array) -> None:
+        self.units, self.signs = np.repeat(widths, 2), np.tile([-1.0, 1.0], len(widths))
+
+    def heights(self, points: Array, goals: Indices) -> Array:
+        return np.asarray(points[:, np.arange(len(goals)), goals // 2] * self.signs[goals])
+
+    def slopes(self, points: Array, goals: Indices) -> Array:
+        return np.asarray(np.eye(points.shape[1])[goals // 2] * self.signs[goals, None])
+
+
+def affine_extremes(affine: AffineMap, claim: Claim, sample: Sample) -> Extremes:
+    """From the closed form."""
+    n, hull = len(sample.hull), sample.hull
+    steps = sample.steps if claim is Claim.UNTIL_HORIZON else affine_steps(affine, sample.steps, n)
+    for block in affine.ranges(np.eye(n), steps):
+        hull = _joined(hull, *block[[block[..., 0].argmin(0), block[..., 1].argmax(0)], range(n)])
+    last = _joined(block[-1], sample.range_of(slice(-1, None)))
+    return Extremes(hull, last if claim is Claim.UNTIL_HORIZON else None)
+
+
+def affine_steps(affine: AffineMap, least: int, directions: int) -> int:
+    """The steps after which the ranges along so many directions gain nothing more."""
+    affordable = min(_AFFINE_LONGEST, int(_AFFINE_PRODUCTS / (directions * affine.matrix.size)))
+    return max(least, min(affine.steps_to_fade(_AFFINE_FADED), affordable))
+
+
+def climbed_extremes(
+    system: System, claim: Claim, sample: Sample, scale: Array, exponents: Array
+) -> Extremes:
+    """By gradient ascent from the best of the random orbits."""
+    goals, within = _Ends(scale), system.state if claim is Claim.WHILE_INSIDE else None
+    hull, last, steps = sample.hull, None, sample.steps
+    if claim is Claim.UNTIL_HORIZON:
+        last = _at_the_horizon(system, sample)
+        hull = _joined(hull, last)
+    else:
+        steps = steps_to_settle(system, steps, exponents)
+    ascent = Ascent(system, goals, hull.ravel() * goals.signs, budget_for(system, steps), within)
+    tops, bottoms = (
+        np.stack(ends, axis=2).reshape(len(sample.lower), -1)
+        for ends in ((-sample.lower, sample.upper), (-sample.upper, sample.lower))
+    )
+    with suppress(OutOfWork):
+        climb_anytime(ascent, sample.orbits, tops, bottoms, steps)
+    return Extremes((ascent.records * goals.signs).reshape(-1, 2), last)
+
+
+def steps_to_settle(system: System, least: int, exponents: Array) -> int:
+    """Steered orbits can keep gaining after random ones look settled, until the start has faded."""
+    rates = -exponents[exponents < -1 / _LONGEST]
+    if not len(rates) or not (system.disturbance or len(dynamics_of(system).modes) > 1):
+        return least
+    return max(least, min(_LONGEST, math.ceil(-math.log(_FADED) / rates.min())))
+
+
+def budget_for(system: System, steps: int) -> Budget:
+    return Budget(_SECONDS + _SIMULATIONS * steps * step_seconds(system, 1))
+
+
+def _at_the_horizon(system: System, sample: Sample) -> Array:
+    last, steps = sample.range_of(slice(-1, None)), sample.steps
+    goals = _Ends(last[:, 1] - last[:, 0])
+    floors, budget = last.ravel() * goals.signs, budget_for(system, steps)
+    ascent = Ascent(system, goals, floors, budget, anytime=False)
+    moving = np.flatnonzero(goals.units > ROUNDING * np.abs(floors)).tolist()
+    with suppress(OutOfWork):
+        for count in (1, RIVALS):
+            aims = (aims_at(ascent, sample.orbits, goal, steps, count) for goal in moving)
+            ascent.climb(list(chain.from_iterable(aims)))
+    return np.asarray(ascent.records * goals.signs).reshape(-1, 2)
+
+
+def _joined(*ranges: Array) -> Array:
+    lower, upper = np.array(ranges).T
+    return np.array([np.fmin.reduce(lower, axis=1), np.fmax.reduce(upper, axis=1)]).T

@@ -13,6 +13,8 @@ from .survey import Survey, scale_of
 
 _PADDING, _BITS = 0.25, 5
 """Room around the orbits, in scales, and the bits of each end. The user reads these numbers."""
+_MISSED = 0.1
+"""Extremes that lie this many scales past the random orbits get the whole padding themselves."""
 _EARLY_STEPS, _EARLY_ORBITS = 2, 2000
 """What the box holds of orbits that run away. More steps would lose the start in a huge box."""
 
@@ -23,6 +25,8 @@ def state_for(survey: Survey) -> Box:
     if survey.diverges:
         early = simulate(system, _EARLY_STEPS, _EARLY_ORBITS).points.reshape(-1, system.dimension)
         hull = _hull_of(early[(np.abs(early) < 1e100).all(axis=1)])
+    elif (np.abs(survey.extremes.hull - hull).max(axis=1) > _MISSED * survey.scale).any():
+        hull = survey.extremes.hull
     # In many variables, random starts stay far from the initial set's extremes.
     for part in map(geometry_of, system.initial):
         if point_outside(part, geometry_of(_padded(system, hull))) is not None:

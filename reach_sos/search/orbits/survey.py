@@ -1,31 +1,36 @@
 """What simulation shows about a system. It guides the search and proves nothing."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ...algebra.floats import ENTRIES_AT_ONCE
+from ...algebra.sets import Box
 from ...proof.model import Claim
 from ...proof.pieces import Axis
-from ...support.arrays import Array, Indices
-from ...support.meter import announce
-from ...systems.simulation import Orbit, Orbits, find_escape, jacobians, simulate, step
+from ...support.arrays import Array
+from ...systems.simulation import Orbit, find_escape, simulate, step
 from ...systems.system import System, dynamics_of
 from ..tuning import LEAST_ALPHA, MOST_ALPHA
-from .extremes import Extremes
+from .affine import affine_map_of
+from .exponents import exponents_of
+from .extremes import Extremes, affine_extremes, climbed_extremes
+from .sample import Sample
 
 _SHORTEST, _LONGEST = 128, 8192
 """The steps of the first simulation, and of the longest. A slower transient is not seen to end."""
 _FEWEST_ORBITS, _MOST_ORBITS, _POINTS = 4, 4000, 600_000
 """The orbits of a simulation, and its points in all. More find more of the hull."""
+_ENTRIES = 6_000_000
+"""In many variables there are fewer points, with this many coordinates, to save time and memory."""
 _HUGE = 1e9
 """An orbit that grows by this factor is taken to run away."""
 _OVERFLOWING = 1e100
 """Within a horizon growth is ordinary, and only an orbit that gets this far runs away."""
 _STEADY_SHARE, _STEADY_SCALES = 0.08, 0.004
 """The late hull is steady once it moves by less than this share of itself, plus so many scales."""
+_MANY, _NOISY_SHARE = 10, 0.25
+"""Past so many variables some end always moves by chance, so the share is this one instead."""
 _STILL_GROWING = 0.3
 """Orbits run away if the second half of the longest simulation adds this many scales."""
 _GATHERED, _MOVED_ON = 0.2, 0.7
@@ -37,8 +42,8 @@ _SLOW = 0.08
 _DECAY, _NEUTRAL_ALPHA = 1.5, 0.9
 """The first alpha is the contraction rate to this power, between a linear and a quadratic v's;
 or if nothing contracts, this."""
-_SPEED_ORBITS, _EXPONENT_ORBITS = 64, 8
-"""The orbits that measure the speed, and the Lyapunov exponents."""
+_SPEED_ORBITS = 64
+"""The orbits that measure the speed."""
 _FLAT, _FLAT_SCALE = 1e-9, 1e-2
 """A variable that moves by less than this share of its size gets this share of it as its scale."""
 _SMALLEST = 1e-80
@@ -118,82 +123,84 @@ class Survey:
         return [int(k) for k in np.maximum.accumulate(steps - rising).clip(1) + rising]
 
     def advance(self, points: Array, rng: np.random.Generator) -> Array:
-        """One random step from each point. Orbits that stop, or that the claim drops, go."""
-        images = step(self.system, points, rng)[0]
+        """One random step from each point. Orbits that stop, or that the claim drops, go.
+
+        A point may carry its parameters as further columns. If not, they are drawn afresh.
+        """
+        n = self.system.dimension
+        parameters = points[:, n:] if points.shape[1] > n else None
+        images = step(self.system, points[:, :n], rng, parameters)[0]
+        if parameters is not None:
+            images = np.hstack([images, parameters])
         images = images[np.isfinite(images[:, 0])]
         if self.claim is Claim.WHILE_INSIDE and self.system.state:
-            return images[self.system.state.contains(images)]
+            return images[self.system.state.contains(images[:, :n])]
         return images
 
 
 @np.errstate(all="ignore")
 def survey_of(system: System, claim: Claim) -> Survey:
     """Simulate up to the horizon if the claim ends there, and else until the orbits settle."""
+    affine = None if claim is Claim.WHILE_INSIDE else affine_map_of(system)
     if claim is Claim.UNTIL_HORIZON:
         assert system.horizon is not None
-        sample = _Sample(system, claim, system.horizon)
+        sample = _sample(system, claim, system.horizon)
         hull = np.clip(sample.hull, -_OVERFLOWING, _OVERFLOWING)
         diverges = bool(np.abs(hull).max() >= _OVERFLOWING)
     else:
-        sample, hull, diverges = _settled(system, claim)
+        sample, hull, diverges = _settled(system, claim, bool(affine and affine.is_stable))
     orbits, lower, upper, scale = sample.orbits, sample.lower, sample.upper, scale_of(hull)
     ahead = np.fmax.accumulate(upper[::-1])[::-1] - np.fmin.accumulate(lower[::-1])[::-1]
     spreads, futures = (np.nan_to_num((w / scale).max(axis=1)) for w in (upper - lower, ahead))
     moves = np.abs(np.diff(orbits.points[:, :_SPEED_ORBITS], axis=0) / scale).max(axis=2)
-    exponents = np.zeros(0) if diverges else _exponents(system, orbits, scale)
     speed = float(np.fmax.reduce(moves, axis=None, initial=0))
-    last = np.array([lower[-1], upper[-1]]).T if claim is Claim.UNTIL_HORIZON else None
-    return Survey(
-        system,
-        claim,
-        len(orbits.modes),
-        hull,
-        scale,
-        diverges,
-        exponents,
-        spreads,
-        futures,
-        speed,
-        Extremes(hull, last),
-    )
+    exponents = np.zeros(0) if diverges else exponents_of(system, affine, orbits, scale)
+    if diverges:
+        last = sample.range_of(slice(-1, None)).clip(hull[:, :1], hull[:, 1:])
+        extremes = Extremes(hull, last if claim is Claim.UNTIL_HORIZON else None)
+    elif affine and affine.has_shapes:
+        extremes = affine_extremes(affine, claim, sample)
+    else:
+        extremes = climbed_extremes(system, claim, sample, scale, exponents)
+    motion = exponents, spreads, futures, speed
+    return Survey(system, claim, sample.steps, hull, scale, diverges, *motion, extremes)
 
 
-class _Sample:
-    """Random orbits, with each step's (steps + 1, n) ranges, and their (n, 2) `hull`."""
-
-    def __init__(self, system: System, claim: Claim, steps: int) -> None:
-        count, inside = _orbit_count(steps), claim is Claim.WHILE_INSIDE
-        self.orbits = simulate(system, steps, count, while_inside=inside)
-        self.lower = np.fmin.reduce(self.orbits.points, axis=1)
-        self.upper = np.fmax.reduce(self.orbits.points, axis=1)
-        self.hull = self.range_of(slice(None))
-
-    def range_of(self, steps: slice) -> Array:
-        return np.array([np.fmin.reduce(self.lower[steps]), np.fmax.reduce(self.upper[steps])]).T
+def _sample(system: System, claim: Claim, steps: int) -> Sample:
+    inside = claim is Claim.WHILE_INSIDE
+    return Sample(simulate(system, steps, _orbit_count(system, steps), while_inside=inside))
 
 
-def _orbit_count(steps: int) -> int:
-    return max(_FEWEST_ORBITS, min(_MOST_ORBITS, _POINTS // max(steps, 1)))
+def _orbit_count(system: System, steps: int) -> int:
+    points = min(_POINTS, _ENTRIES // len(dynamics_of(system).arguments))
+    return max(_FEWEST_ORBITS, min(_MOST_ORBITS, points // max(steps, 1)))
 
 
-def _settled(system: System, claim: Claim) -> tuple[_Sample, Array, bool]:
+def _settled(system: System, claim: Claim, is_stable: bool) -> tuple[Sample, Array, bool]:
     """Simulate for twice as long, again and again, until the late orbits' hull stops changing.
 
-    Returns the last orbits, their hull, and whether they run away.
+    Returns the last orbits, their hull, and whether they run away. Those of a system that is known
+    to be stable only do so by overflowing, however slow they are and however far they go.
     """
     steps = _SHORTEST
     while True:
-        sample = _Sample(system, claim, steps)
+        sample = _sample(system, claim, steps)
         huge = _HUGE * max(np.abs(sample.range_of(slice(2))).max(), 1.0)
+        huge = max(huge, _OVERFLOWING) if is_stable else huge
         if np.abs(sample.hull).max() > huge:
             return sample, np.clip(sample.hull, -huge, huge), True
         scale = scale_of(sample.hull)[:, None]
         if steps >= _LONGEST:
             growth = np.abs(sample.range_of(slice(steps // 2)) - sample.hull)
-            return sample, sample.hull, bool((growth > _STILL_GROWING * scale).any())
+            return (
+                sample,
+                sample.hull,
+                not is_stable and bool((growth > _STILL_GROWING * scale).any()),
+            )
         third = sample.range_of(slice(steps // 4, steps // 2))
         last = sample.range_of(slice(steps // 2, None))
-        steady = _STEADY_SHARE * np.diff(last) + _STEADY_SCALES * scale
+        share = _STEADY_SHARE if system.dimension <= _MANY else _NOISY_SHARE
+        steady = share * np.diff(last) + _STEADY_SCALES * scale
         if not (np.abs(last - third) > steady).any():
             return sample, sample.hull, False
         steps *= 2
@@ -201,7 +208,10 @@ def _settled(system: System, claim: Claim) -> tuple[_Sample, Array, bool]:
 
 def escape_of(survey: Survey) -> Orbit | None:
     """A simulated orbit that leaves the state set."""
-    return find_escape(survey.system, survey.steps, _orbit_count(survey.steps))
+    system, saw_all = survey.system, survey.claim is not Claim.WHILE_INSIDE and not survey.diverges
+    if saw_all and isinstance(system.state, Box) and system.state.contains(survey.hull.T).all():
+        return None
+    return find_escape(system, survey.steps, _orbit_count(system, survey.steps))
 
 
 def scale_of(hull: Array) -> Array:
@@ -211,35 +221,3 @@ def scale_of(hull: Array) -> Array:
     stand_in = _FLAT_SCALE * np.maximum(sizes, widths.max() or 1)
     scale = np.where(widths <= _FLAT * sizes, stand_in, widths)
     return np.maximum(scale, _SMALLEST)
-
-
-def _exponents(system: System, orbits: Orbits, scale: Array) -> Array:
-    """Along the second half of the longest orbits, by repeated QR of the Jacobians."""
-    n, lengths = system.dimension, (orbits.modes >= 0).sum(axis=0)
-    chosen = np.argsort(-lengths, kind="stable")[:_EXPONENT_ORBITS]
-    chosen = chosen[lengths[chosen] == lengths.max()]
-    times = slice(lengths.max() // 2, lengths.max())
-    points, disturbances = orbits.points[times, chosen], orbits.disturbances[times, chosen]
-    parameters = np.tile(orbits.parameters[chosen], (len(points), 1, 1))
-    arguments = np.concatenate([points, disturbances, parameters], axis=2)
-    if not len(arguments):
-        return np.zeros(0)
-    modes = orbits.modes[times, chosen]
-    frames, logs = np.eye(n), []
-    for jacobian in _jacobians(system, arguments, modes, scale):
-        announce()
-        frames, stretch = np.linalg.qr(jacobian @ frames)
-        logs.append(np.log(np.abs(np.diagonal(stretch, axis1=1, axis2=2)) + 1e-30))
-    return np.asarray(np.sort(np.mean(logs[len(logs) // 4 :], axis=0))[:, ::-1].max(axis=0))
-
-
-def _jacobians(system: System, arguments: Array, modes: Indices, scale: Array) -> Iterator[Array]:
-    """For each step, the scaled Jacobians along some orbits."""
-    n = system.dimension
-    batches = 1 + arguments.size * n // ENTRIES_AT_ONCE
-    for steps in np.array_split(np.arange(len(arguments)), batches):
-        found = np.zeros((*modes[steps].shape, n, n))
-        for mode in dynamics_of(system).modes:
-            fired = modes[steps] == mode
-            found[fired] = jacobians(system, mode, arguments[steps][fired])[:, :, :n]
-        yield from found * scale / scale[:, None]

@@ -9,6 +9,7 @@ from ...algebra.geometry import Interval
 from ...algebra.sets import geometry_of
 from ...proof.model import Claim
 from ...support.arrays import Array, Indices, Mask
+from ...systems.simulation import draw_parameters
 from ..budget import Budget
 from .boxes import outward
 from .survey import Survey
@@ -31,6 +32,8 @@ _AGREEMENT, _COARSEST = 0.9, 32
 """Voxels are merged until two samples share this much of them, or a side has this many."""
 _WINDOW = 0.02
 """How many scales a volume's voxels reach beyond the survey's hull."""
+_LONGEST_HORIZON = 4096
+"""Past this a volume would take seconds, and its few late orbits would miss much."""
 _SECONDS_PER_POINT = 3e-8
 _SECONDS_PER_STEP = 2e-4
 
@@ -109,25 +112,33 @@ class Voxels:
 def simulated_volume(survey: Survey) -> float | None:
     """An estimate of the reachable set's volume inside the state set, in up to three dimensions.
 
+    With a horizon it is that of the steps up to it, and the state set may be lacking.
+
     Voxels are merged until two independent samples of orbits agree on which are reached.
     Counting them overstates the volume by a layer along the boundary, which is twice as thick
     for voxels twice as wide. Extrapolating from the two counts removes that layer.
     """
     system, state = survey.system, survey.system.state
-    if system.dimension > MOST_DIMENSIONS or state is None:
+    n, has_horizon = system.dimension, survey.claim is Claim.UNTIL_HORIZON
+    if n > MOST_DIMENSIONS or (state is None and not has_horizon):
+        return None
+    if has_horizon and (survey.diverges or survey.steps > _LONGEST_HORIZON):
         return None
     window = survey.hull + np.outer(survey.scale, [-_WINDOW, _WINDOW])
-    limits = np.array(geometry_of(state).hull, dtype=float)
-    samples = [Voxels(np.clip(window, limits[:, :1], limits[:, 1:]), fine=True) for _ in range(2)]
+    if state is not None:
+        limits = np.array(geometry_of(state).hull, dtype=float)
+        window = np.clip(window, limits[:, :1], limits[:, 1:])
+    samples = [Voxels(window, fine=True) for _ in range(2)]
     for seed, voxels in enumerate(samples):
         rng, share = np.random.default_rng(seed), _ORBITS // len(system.initial)
         points = rng.permutation(np.vstack([part.sample(share, seed) for part in system.initial]))
-        for step in range(survey.steps + (survey.claim is Claim.UNTIL_HORIZON)):
-            voxels.add(points)
+        points = np.hstack([points, draw_parameters(system, len(points), rng)])
+        for step in range(survey.steps + has_horizon):
+            voxels.add(points[:, :n])
             count = max(_LATE_ORBITS, _EARLY_STEPS * _ORBITS // (step + _EARLY_STEPS))
             points = survey.advance(points[:count], rng)
     first, second = (voxels.occupied for voxels in samples)
-    size = samples[0].size.prod() * state.contains(samples[0].points).mean()
+    size = samples[0].size.prod() * (state.contains(samples[0].points).mean() if state else 1)
     while len(first) > _COARSEST and (first & second).sum() < _AGREEMENT * (first | second).sum():
         first, second, size = _merged(first), _merged(second), size * 2**first.ndim
     reached = first | second
