@@ -187,6 +187,20 @@ def test_a_peers_loose_optimum_is_not_called_optimal():
     assert problem.status in ("feasible", "failed")
 
 
+def test_a_peer_that_drifts_past_its_tolerances_is_asked_for_less(monkeypatch):
+    solve = picos.Problem.solve
+
+    def stalling(problem, **options):
+        if problem.options.rel_prim_fsb_tol < 5e-8:
+            options["max_iterations"] = 3
+        return solve(problem, **options)
+
+    monkeypatch.setattr(picos.Problem, "solve", stalling)
+    problem, _ = lower_bound()
+    problem.solve(solver="cvxopt")
+    assert problem.status == "optimal" and problem.value == pytest.approx(LEAST, abs=1e-5)
+
+
 def test_a_solution_can_be_applied_later():
     problem, membership = lower_bound()
     solution = problem.solve(apply_solution=False)

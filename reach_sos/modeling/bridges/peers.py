@@ -27,10 +27,28 @@ from ..conic import Clause, Linear, Moments, dual_status
 from . import lowering
 
 _RANK_TOLERANCE = 1e-13
+_WITHIN_LOOSE = 0.1
+"""A second attempt aims at this share of the residual and gap that still count as solved."""
 
 
 def solve(program: Program, options: Any, settings: Settings) -> Result:
-    """The result, with a status that comes from its residuals and not from the solver's claim."""
+    """The result, with a status that comes from its residuals and not from the solver's claim.
+
+    A solver that misses its tolerances by a rounding error drifts on, and returns its last point,
+    not its best. So short of the optimum, looser ones are tried, unless the user set a limit.
+    """
+    result = _attempt(program, options, settings)
+    residual, gap = _WITHIN_LOOSE * settings.loose_residual, _WITHIN_LOOSE * settings.loose_gap
+    looser = dict.fromkeys(("rel_prim_fsb_tol", "rel_dual_fsb_tol"), residual)
+    looser |= dict.fromkeys(("abs_ipm_opt_tol", "rel_ipm_opt_tol"), gap)
+    chosen = options.nondefaults.keys() & {*looser, "max_iterations", "timelimit"}
+    if result.status not in (Termination.FAILED, Termination.FEASIBLE) or chosen:
+        return result
+    again = _attempt(program, options.updated(**looser), settings)
+    return again if again.status is Termination.OPTIMAL else result
+
+
+def _attempt(program: Program, options: Any, settings: Settings) -> Result:
     cones = [_cone(block) for block in program.blocks]
     linear = any(isinstance(block, Nonnegative) for block in program.blocks)
     if not linear and not any(m.basis.size for cone in cones for m in cone.multipliers):
