@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .support.errors import InputError, InvalidProof
     from .systems.examples import example
     from .systems.file.reader import load_system
+    from .systems.linear import linear_system
     from .systems.simulation import simulate
     from .systems.system import Mode, System
 
@@ -39,6 +40,7 @@ _HOMES = {
     "System": "systems.system",
     "example": "systems.examples",
     "linear_ellipsoid": "hierarchy.linear",
+    "linear_system": "systems.linear",
     "load_enclosure": "result.enclosure",
     "load_system": "systems.file.reader",
     "reach": "search.reach",
@@ -64,6 +66,7 @@ __all__ = [
     "System",
     "example",
     "linear_ellipsoid",
+    "linear_system",
     "load_enclosure",
     "load_system",
     "reach",

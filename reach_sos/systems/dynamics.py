@@ -55,7 +55,7 @@ class Dynamics:
         return max(1, degree_of(*self.expanded(mode)))
 
     def conserved(self) -> tuple[tuple[Rational, ...], ...]:
-        """A basis of the c with c . f(x, w) = c . x identically, in every mode."""
+        """A basis of the c with c . f = c . x in every mode, whatever the other arguments."""
         x, rows = ring(len(self.arguments)).gens(), []
         for mode in self.modes:
             moves = [f - own for f, own in zip(self.expanded(mode), x, strict=False)]

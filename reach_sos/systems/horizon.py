@@ -14,10 +14,8 @@ def checked_horizon(given: Any) -> int | None:
     real = isinstance(given, numbers.Real) and not isinstance(given, bool)
     if given is None or real and given == math.inf:
         return None
-    if real and given > MAX_HORIZON:
-        raise InputError(
-            f"the horizon is past the limit of {MAX_HORIZON} steps; without one, all time is asked"
-        )
+    if real and abs(given) > MAX_HORIZON:
+        raise InputError(f"the horizon is past the limit of {MAX_HORIZON} steps; inf is all time")
     if not real or not given >= 0 or given % 1:
         shown = printable(given if real else repr(given), 60)
         raise InputError(f"the horizon must be a whole number of steps, zero or more, not {shown}")

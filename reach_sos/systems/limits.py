@@ -7,9 +7,10 @@ from ..algebra.conditions import Condition
 from ..algebra.exact import Poly, Rational, degree_of, ring
 from ..support.errors import InputError
 
-MAX_FILE_BYTES = 2**20
+MAX_FILE_BYTES = 2 * 2**20
+"""It holds a dense linear map of the largest dimension, with 17 digits to an entry."""
 MAX_NESTING = 50
-MAX_DIMENSION = 100
+MAX_DIMENSION = 200
 """State variables, disturbance variables and uncertain parameters together."""
 MAX_HORIZON = 100_000
 MAX_PARTS = 200
@@ -58,7 +59,7 @@ def checked_bits(poly: Poly) -> int:
     height = max(denominator, int(largest * denominator))
     if height >= _TOO_LONG:
         raise InputError(f"a number is past the limit of {MAX_DIGITS} digits")
-    if largest > MAX_MAGNITUDE:
+    if height > MAX_MAGNITUDE and largest > MAX_MAGNITUDE:  # The first test is far quicker.
         raise InputError(f"a number is past the limit of {MAX_MAGNITUDE:.0e}: rescale")
     return height.bit_length()
 

@@ -22,7 +22,8 @@ class Mode:
     Args:
         dynamics: The next state: a dict from each variable to a polynomial, or a list of
             polynomials in the order of the system's variables.
-        guard: Relations in the state and the disturbance. With none, the mode may always fire.
+        guard: Relations in the state, the disturbance and the uncertain parameters. With none,
+            the mode may always fire.
     """
 
     dynamics: Any

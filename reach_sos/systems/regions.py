@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..algebra.assumptions import ADVICE, SIMPLIFIED
-from ..algebra.exact import namesake_hint
+from ..algebra.exact import degree_of, namesake_hint
 from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet, broken_assumption, geometry_of, set_in
 from ..support.errors import InputError
 from ..support.messages import at, quoted
@@ -51,6 +51,8 @@ def checked_sets(
 
 
 def _appears_empty(region: SemialgebraicSet) -> bool:
+    if [degree_of(c.poly) for c in geometry_of(region).conditions] == [1]:
+        return False  # A half-space or a plane. In many variables, the search would be slow.
     try:
         return bool(geometry_of(region).where) and not len(region.sample(1))
     except (InputError, np.linalg.LinAlgError):

@@ -24,9 +24,13 @@ from .modes import Mode, checked_dynamics
 from .regions import checked_sets, checked_state, listed_sets
 from .sampling import spread
 
+_MOST_LISTED = 12
+_MOST_TYPESET = 1000
+"""With more terms than this, a notebook shows a system's `repr`."""
+
 
 class System:
-    """The system x+ = f(x, w), started anywhere in the initial set.
+    """The system x+ = f(x, w, c), started anywhere in the initial set.
 
     Args:
         dynamics: A dict from each variable to a polynomial, a list of polynomials in the order
@@ -38,8 +42,10 @@ class System:
         disturbance: A bounded set in variables of its own, from which w is drawn at each step.
         unsafe: A set, or a list of sets, that no orbit should meet. Each may leave variables out.
         name: A name for reports and pictures.
-        horizon: The last step that is asked about. Without it, the question is about all time.
-        parameters: A box of further symbols, which are unknown but the same at every step.
+        horizon: The last step that is asked about, a whole number from 0 to 100,000. Without
+            it, the question is about all time.
+        parameters: A box of further symbols, which are unknown but the same at every step. The
+            dynamics and the guards may use them.
 
     Attributes:
         variables: The state variables, in the order of a point's coordinates.
@@ -92,6 +98,7 @@ class System:
         fields["_dynamics"] = checked_dynamics(dynamics, variables, self._arguments)
         fields["initial"] = checked_sets(parts, "initial", variables, bounded=True)
         hazards = listed_sets(unsafe, "unsafe")
+        _check_certain(hazards, parameters)
         fields["unsafe"] = checked_sets(hazards, "unsafe", variables, bounded=False)
         if disturbance is not None:
             checked_sets([disturbance], "disturbance", disturbance.variables, bounded=True)
@@ -125,21 +132,23 @@ class System:
         return {name: value for name, value in vars(self).items() if name not in caches}
 
     def __repr__(self) -> str:
-        facts = [f"in {', '.join(map(str, self.variables))}"]
+        facts = [f"in {_listed(self.variables)}"]
         if (count := len(self._dynamics.modes)) > 1:
             facts.append(f"{count} modes")
         if self.disturbance:
-            facts.append(f"disturbed by {', '.join(map(str, self.disturbance.variables))}")
+            facts.append(f"disturbed by {_listed(self.disturbance.variables)}")
         if self.parameters:
-            facts.append(f"uncertain {', '.join(map(str, self.parameters.variables))}")
+            facts.append(f"uncertain {_listed(self.parameters.variables)}")
         if self.unsafe:
             facts.append(f"{len(self.unsafe)} unsafe set{'s' * (len(self.unsafe) > 1)}")
         if self.horizon is not None:
             facts.append(f"until step {self.horizon}")
         return f"<System {self.name!r} {'; '.join(facts)}>"
 
-    def _repr_latex_(self) -> str:
-        rows = []
+    def _repr_latex_(self) -> str | None:
+        dynamics, rows = self._dynamics, []
+        if sum(len(f) for mode in dynamics.modes for f in dynamics.expanded(mode)) > _MOST_TYPESET:
+            return None
         for mode in self.modes:
             if mode.guard or len(self._dynamics.modes) > 1:
                 guard = r",\; ".join(map(sp.latex, mode.guard)) or r"\text{always}"
@@ -213,7 +222,8 @@ def with_state(system: System, shape: Box | Ellipsoid | None) -> System:
     return other
 
 
-def with_horizon(system: System, horizon: int | None) -> System:
+def with_horizon(system: System, horizon: float | None) -> System:
+    """A copy with that horizon. None and infinity ask about all time."""
     other = copy.copy(system)
     vars(other)["horizon"] = checked_horizon(horizon)
     return other
@@ -229,9 +239,22 @@ def note_strict(system: System) -> None:
         warnings.warn(note, stacklevel=3)
 
 
+def _listed(symbols: Symbols) -> str:
+    if len(symbols) <= _MOST_LISTED:
+        return ", ".join(map(str, symbols))
+    return f"{symbols[0]}, {symbols[1]}, ..., {symbols[-1]} ({len(symbols)} in all)"
+
+
 def _with_decimals(expression: sp.Expr) -> sp.Expr:
     long = [number for number in expression.atoms(sp.Rational) if number.q > 12]
     return expression.xreplace({number: sp.Float(number, 6) for number in long})
+
+
+def _check_certain(unsafe: Sequence[SemialgebraicSet], parameters: Box | None) -> None:
+    for c in parameters.variables if parameters else ():
+        if any(c in part.variables for part in unsafe):
+            reason = "is uncertain, so only the dynamics and the guards may use it"
+            raise InputError(f"the unsafe set: {c} {reason}")
 
 
 def _check_names(*regions: SemialgebraicSet | None) -> None:

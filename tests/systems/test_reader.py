@@ -11,7 +11,7 @@ import sympy as sp
 import reach_sos as rs
 from reach_sos.systems.examples import example_names, example_text
 from reach_sos.systems.file.reader import parse_system
-from reach_sos.systems.file.writer import same_system
+from reach_sos.systems.file.writer import format_system, same_system
 
 PROBLEMS = sorted((Path(__file__).parents[2] / "examples/problems").glob("*.toml"))
 CLEAN = """\
@@ -166,7 +166,10 @@ def test_fuzzed_files_are_read_or_refused_in_one_line():
     rng = random.Random(0)
     texts = [example_text("toy"), example_text("fitzhugh_nagumo"), example_text("quarter")]
     texts += [path.read_text() for path in PROBLEMS if path.stem.startswith(("peak", "protect"))]
+    texts += [Path(__file__).with_name("format_2.toml").read_text(encoding="utf-8")] * 2
+    texts.append((PROBLEMS[0].parent / "users/sirs_uncertain.toml").read_text())
     pieces = [*'[]{}",=.-\n0 9', "[]", "{}", "[[1]]", "true", "1e308", "1e-300", "2020-01-01", '""']
+    pieces += ["[0, 1]", "-1", "inf", '"c"', '"d"', "\nhorizon = 3\n", "\nflow = 1\n"]
     read = 0
     for _ in range(3000):
         words = (
@@ -176,10 +179,14 @@ def test_fuzzed_files_are_read_or_refused_in_one_line():
             words[rng.randrange(len(words))] = rng.choice(rng.choice([pieces, words]))
         try:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
-                parse_system(" ".join(words))
-            read += 1
+                system = parse_system(" ".join(words))
         except rs.InputError as error:
             assert str(error).isprintable()
+            continue
+        read += 1
+        if system.parameters:
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                assert same_system(parse_system(format_system(system)), system)
     assert 100 < read < 2900
 
 
@@ -210,8 +217,9 @@ def problem(first="x0", n=1, initial=None):
 def oversized():
     total = "(1+x0+x1+x2+x3)"
     rows = [[f"1/{10**12 + i * j}" for j in range(60)] for i in range(60)]
+    squares = [f"c{k + 1} = 'c{k}*c{k} + 1'\n" for k in range(9000)]
     return {
-        "size": problem() + "#" * 2**20,
+        "size": problem() + "#" * 2**21,
         "brackets": problem("(" * 400_000),
         "arrays": "a = " + "[" * 400_000,
         "tables": "a = " + "{a = " * 200_000,
@@ -231,6 +239,9 @@ def oversized():
         "length": problem("+".join(["x0"] * 340_000)),
         "matrix": problem(n=60, initial=f"ellipsoid.matrix = {rows}"),
         "sets": problem() + "[[unsafe]]\nwhere = 'x0 >= 1'\n" * 20_000,
+        "intervals": problem() + "[parameters]\n" + "".join(f"c{k}=[0,1]\n" for k in range(9999)),
+        "followers": problem() + "[parameters]\nc0 = [0, 1]\n" + "".join(squares),
+        "horizon": "horizon = 1e140\n" + problem(),
         "chain": problem(initial="where = '" + "x0 <= " * 20_000 + "1'"),
     }
 

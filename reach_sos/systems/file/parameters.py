@@ -1,5 +1,6 @@
 """A problem file's `[parameters]`, and the scopes in which its formulas are read."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from ...support.errors import InputError
 from ...support.messages import at, printable, quoted, suggestion
 from .. import limits
 from ..dynamics import Symbols
+from .keys import MOVE_IT, is_first_key
 from .parser import Parsed, Quota, Scope
 from .values import formula_text, text_of
 
@@ -43,7 +45,8 @@ class Parameters:
         self._intervals: dict[str, Interval] = {}
         self._names = list(entries)
         for name, value in entries.items():
-            with at(printable(text_of(name), 60)):
+            misplaced = f" (if it is the file's own key, {MOVE_IT})" * is_first_key(name)
+            with at(printable(text_of(name), 60) + misplaced):
                 if isinstance(value, list):
                     axis = before + len(self._intervals)
                     self._intervals[name] = self._interval(value, name in given)
@@ -69,14 +72,23 @@ class Parameters:
         symbols = [sp.Symbol(name) for name in self._intervals]
         return Box(symbols, list(self._intervals.values())) if symbols else None
 
-    def unused(self) -> list[str]:
-        """The parameters that no formula has named so far."""
-        return [name for name in self._names if not any(name in s.used for s in self._scopes)]
+    def note_unused(self, *, has_horizon: bool) -> None:
+        """Once all formulas are read, warn of a parameter that was probably meant to matter."""
+        used = {name for scope in self._scopes for name in scope.used}
+        for name in (name for name in self._names if name not in used):
+            if name in self._intervals:
+                note = f"the uncertain parameter {quoted(name)} is not used by any formula"
+                warnings.warn(note, stacklevel=4)
+            elif name.strip().lower() == "horizon" and not has_horizon:
+                note = "horizon is under [parameters], where it is a number that nothing uses"
+                warnings.warn(f"{note}; to set the horizon, {MOVE_IT}", stacklevel=4)
 
     def _value(self, value: Any, overridden: bool) -> Parsed:
         if overridden and not isinstance(value, str):
             return self.scope.constant(rational(value, "the value"))
-        return self.scope.parse(formula_text(value))
+        if (text := formula_text(value)).startswith("[") and not overridden:
+            raise InputError("write an interval without quotes around it, as in c = [0.2, 0.3]")
+        return self.scope.parse(text)
 
     def _interval(self, ends: list[Any], overridden: bool) -> Interval:
         if len(ends) != 2:
@@ -103,6 +115,11 @@ def _overrides(overrides: Mapping[str, Any], table: dict[str, Any]) -> dict[str,
             if name.lower() == "horizon":
                 advice = "the horizon is not a parameter: it has the option --horizon"
             raise InputError(f"there is no {quoted(name)} to set; {advice}")
-        several = isinstance(value, tuple) or isinstance(value, np.ndarray) and value.ndim > 0
-        given[name] = list(value) if several else value
+        given[name] = _interval_as_list(value)
     return given
+
+
+def _interval_as_list(value: Any) -> Any:
+    if isinstance(value, str):
+        return value[1:-1].split(",") if value.startswith("[") and value.endswith("]") else value
+    return list(value) if np.iterable(value) else value

@@ -306,7 +306,7 @@ def _constant(value: Poly) -> Rational:
 
 def _inverse(value: Poly) -> Rational:
     if not value.is_constant():
-        raise InputError("division by a variable is not polynomial")
+        raise InputError("division by a variable or an uncertain parameter is not polynomial")
     if value.is_zero():
         raise InputError("division by zero")
     return 1 / _constant(value)

@@ -1,9 +1,7 @@
 """The problem file. Nothing in it is ignored, and every number is read exactly."""
 
 import os
-import warnings
-from collections.abc import Mapping, Sequence
-from fractions import Fraction
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +12,13 @@ from ...algebra.exact import Rational
 from ...algebra.formula import Formula
 from ...algebra.sets import Ball, Box, Ellipsoid, SemialgebraicSet
 from ...support.errors import InputError
-from ...support.messages import at, printable, quoted, suggestion
+from ...support.messages import at, printable, quoted
 from .. import limits
 from ..dynamics import Symbols, Transition
 from ..horizon import checked_horizon
 from ..system import System
 from .document import Literal, parse_tables, read_text
+from .keys import MOVE_IT, TOP_KEYS, is_first_key, table_of
 from .parameters import Parameters
 from .parser import Scope
 from .values import entries_of, formula_text, listed, number_of, sized, text_of, vector_of
@@ -29,14 +28,6 @@ FORMAT = 2
 
 _SHAPES = ("box", "ball", "ellipsoid", "point")
 _SET_KEYS = (*_SHAPES, "where")
-_FIRST_KEYS = ("format", "name", "horizon", "variables", "dynamics")
-_TOP_KEYS = (*_FIRST_KEYS, "modes", "parameters", "initial", "state", "disturbance", "unsafe")
-_FLOW_KEYS = ("flow", "flows", "ode", "odes")
-_MOVE_IT = "move it above the first [table]"
-_EULER = (
-    "time is discrete here, so dynamics gives the next state; for dx/dt = -x^3, "
-    'write the Euler step dynamics = ["x + h*(-x^3)"], with h = 0.01 under [parameters]'
-)
 
 
 def load_system(
@@ -72,7 +63,7 @@ def _system(document: dict[str, Any], name: str, overrides: Mapping[str, Any]) -
     if not document:
         raise InputError("it is empty; reach-sos example toy prints a problem to start from")
     _check_format(next((v for key, v in document.items() if key.lower() == "format"), FORMAT))
-    top = _table(document, _TOP_KEYS, required=("variables", "initial"))
+    top = table_of(document, TOP_KEYS, required=("variables", "initial"))
     with at("name"):
         name = text_of(top.get("name", name))
     with at("variables"):
@@ -80,7 +71,7 @@ def _system(document: dict[str, Any], name: str, overrides: Mapping[str, Any]) -
     inputs: Symbols = ()
     if "disturbance" in top:
         with at("disturbance"):
-            table = _table(top["disturbance"], ("variables", *_SET_KEYS), required=["variables"])
+            table = table_of(top["disturbance"], ("variables", *_SET_KEYS), required=["variables"])
             inputs = _variables(table.pop("variables"))
     with at("parameters"):
         parameters = Parameters(top.get("parameters", {}), overrides, len(variables + inputs))
@@ -94,7 +85,7 @@ def _system(document: dict[str, Any], name: str, overrides: Mapping[str, Any]) -
             disturbance = _set(table, inputs, parameters.set_scope(inputs))
     if "state" in top:
         with at("state"):
-            state = _shape(_table(top["state"], _SHAPES), variables, scope)
+            state = _shape(table_of(top["state"], _SHAPES), variables, scope)
             if state is None:
                 raise InputError("give a box, a ball or an ellipsoid, or leave the table out")
     horizon = _horizon(top["horizon"], scope) if "horizon" in top else None
@@ -110,8 +101,7 @@ def _system(document: dict[str, Any], name: str, overrides: Mapping[str, Any]) -
         horizon=horizon,
         parameters=parameters.box(),
     )
-    if "horizon" not in top:
-        _note_stray_horizon(parameters.unused())
+    parameters.note_unused(has_horizon="horizon" in top)
     return system
 
 
@@ -120,13 +110,7 @@ def _horizon(value: Any, scope: Scope) -> int | None:
         return None
     with at("horizon"):
         steps = number_of(value, scope)
-    return checked_horizon(Fraction(int(steps.p), int(steps.q)))
-
-
-def _note_stray_horizon(unused: Sequence[str]) -> None:
-    if any(name.strip().lower() == "horizon" for name in unused):
-        note = "horizon is under [parameters], where nothing uses it, so all time is asked about"
-        warnings.warn(f"{note}; to set the horizon, {_MOVE_IT}", stacklevel=4)
+    return checked_horizon(int(steps) if steps.q == 1 else str(value))
 
 
 def _check_format(version: Any) -> None:
@@ -154,7 +138,7 @@ def _transitions(top: dict[str, Any], variables: Symbols, scope: Scope) -> list[
     found = []
     for place, entry in entries_of(top, "modes"):
         with at(place):
-            mode = _table(entry, ("dynamics", "guard"), required=["dynamics"])
+            mode = table_of(entry, ("dynamics", "guard"), required=["dynamics"])
             guard = _conditions(mode, "guard", scope)
             found.append(Transition(_dynamics(mode["dynamics"], variables, scope), guard))
     return found
@@ -165,8 +149,8 @@ def _dynamics(value: Any, variables: Symbols, scope: Scope) -> Formula:
     with at("dynamics"):
         if isinstance(value, dict):
             for key in value:
-                if key not in names and key.strip().lower() in _FIRST_KEYS:
-                    raise InputError(f"{quoted(key)} is not a variable; {_MOVE_IT}")
+                if key not in names and is_first_key(key):
+                    raise InputError(f"{quoted(key)} is not a variable; {MOVE_IT}")
             if set(value) != set(names):
                 raise InputError(f"the keys must be the variables {printable(names, 100)}")
             value = [value[name] for name in names]
@@ -190,7 +174,7 @@ def _sets(top: dict[str, Any], role: str, variables: Symbols, scope: Scope) -> l
     found = []
     for place, entry in entries_of(top, role):
         with at(place):
-            found.append(_set(_table(entry, _SET_KEYS), variables, scope))
+            found.append(_set(table_of(entry, _SET_KEYS), variables, scope))
     return found
 
 
@@ -215,9 +199,9 @@ def _shape(table: dict[str, Any], variables: Symbols, scope: Scope) -> Box | Ell
         if "box" in table:
             return Box(variables, _rows(value, n, 2, scope))
         if "ball" in table:
-            keys = _table(value, ("center", "radius"), required=["radius"])
+            keys = table_of(value, ("center", "radius"), required=["radius"])
         else:
-            keys = _table(value, ("center", "radii", "rotation", "matrix"))
+            keys = table_of(value, ("center", "radii", "rotation", "matrix"))
         numbers = {key: _measurement(key, entry, n, scope) for key, entry in keys.items()}
         if "rotation" in keys and "radii" in keys:
             limits.check_matrix([r**-2 for r in numbers["radii"] if r], n)
@@ -242,27 +226,3 @@ def _rows(value: Any, height: int, width: int, scope: Scope) -> list[list[Ration
         with at(f"row {k}"):
             found.append(vector_of(row, width, scope))
     return found
-
-
-def _table(value: Any, known: Sequence[str], required: Sequence[str] = ()) -> dict[str, Any]:
-    """A table under the plain spelling of its keys."""
-    if not isinstance(value, dict):
-        raise InputError(f"expected one table, with keys from {', '.join(known)}")
-    table = {}
-    for written, entry in value.items():
-        key = written.strip().lower().replace("centre", "center")
-        if key not in known:
-            raise InputError(f"unknown key {quoted(written)}; {_advice(key, known)}")
-        if key in table:
-            raise InputError(f"the key {key} is given twice")
-        table[key] = entry
-    for key in required:
-        if key not in table:
-            raise InputError(f"the key {key} is missing")
-    return table
-
-
-def _advice(key: str, known: Sequence[str]) -> str:
-    if key in _FLOW_KEYS:
-        return _EULER
-    return _MOVE_IT if key in _FIRST_KEYS else suggestion(key, known)

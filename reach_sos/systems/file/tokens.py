@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from enum import Enum
+from functools import lru_cache
+from typing import NamedTuple
 
 
 class Kind(Enum):
@@ -18,8 +19,7 @@ class Kind(Enum):
     END = "end"
 
 
-@dataclass(frozen=True, slots=True)
-class Token:
+class Token(NamedTuple):
     kind: Kind
     text: str
     position: int
@@ -42,6 +42,7 @@ _SIGNS = {"**": "^", "≤": "<=", "≥": ">=", "=": "=="}
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LOWERED = str.maketrans(_RAISED + "⁻⁺", "0123456789-+")
 _NAME = rf"[^\W\d{_RAISED}](?:[^\W{_RAISED}]|[\u0300-\u036f])*+"
+_KINDS = {kind.value: kind for kind in Kind}
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?)"
     rf"|(?P<name>{_NAME})"
@@ -55,7 +56,7 @@ _TOKEN = re.compile(
 def tokenize(text: str) -> Iterator[Token]:
     """The tokens of `text` in their plain spelling, and one more for its end."""
     for match in _TOKEN.finditer(text.translate(_PLAIN)):
-        kind, word = Kind(match.lastgroup), match.group()
+        kind, word = _KINDS[match.lastgroup or ""], match.group()
         if kind is Kind.QUOTED:
             word = text[match.start() + 1 : match.end() - 1].replace("``", "`")
         elif kind is Kind.RAISED:
@@ -66,6 +67,7 @@ def tokenize(text: str) -> Iterator[Token]:
     yield Token(Kind.END, "", len(text))
 
 
+@lru_cache(maxsize=1024)
 def spelt(name: str) -> str:
     """A name as a formula must spell it."""
     if next(tokenize(name)) == Token(Kind.NAME, name, 0):

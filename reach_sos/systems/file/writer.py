@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Context, Decimal, Inexact
+from itertools import compress
 from typing import Any
 
 from flint import fmpq
@@ -127,7 +128,8 @@ def _polynomial(poly: Poly, variables: Symbols) -> str:
     names = [spelt(x.name) for x in variables]
     text: list[str] = []
     for powers, coefficient in poly.terms():
-        factors = [x + f"^{k}" * (k > 1) for x, k in zip(names, map(int, powers), strict=True) if k]
+        present = compress(zip(names, powers, strict=True), powers)
+        factors = [x + f"^{k}" * (k > 1) for x, k in present]
         if abs(coefficient) != 1 or not factors:
             factors.insert(0, format_number(abs(coefficient)))
         sign = (" - " if coefficient < 0 else " + ") if text else "-" * (coefficient < 0)
