@@ -15,7 +15,7 @@ from ..modeling.polynomial import Polynomial, constant
 from ..modeling.symbolic import local_map, polys_of
 from ..support.arrays import Array, Mask
 from ..systems.sampling import spread
-from ..systems.system import System
+from ..systems.system import System, inputs_of
 from .setting import Setting
 
 _TRIVIAL = 1 - 1e-4
@@ -192,9 +192,8 @@ def _violation(setting: Setting, found: Triple) -> float:
     v, w = found.v.value(points), found.w.value(points)
     margins, starts = [w, w - 1 - v], map(geometry_of, system.initial)
     margins += [found.v.value(spread(part, _TEST_POINTS, rng)) for part in starts]
-    if system.disturbance:
-        disturbances = spread(geometry_of(system.disturbance), _TEST_POINTS, rng)
-        points = np.hstack([points, disturbances])
+    for region in inputs_of(system):
+        points = np.hstack([points, spread(geometry_of(region), _TEST_POINTS, rng)])
     steps = setting.horizon if setting.horizon < math.inf else _STEPS_TESTED_WITHOUT_HORIZON
     for step in setting.steps:
         frame, enabled = geometry_of(step.domain).frame, step.domain.contains(points)

@@ -74,7 +74,7 @@ def _row(result: Approximation) -> tuple[str, ...]:
 def solve_hierarchy(
     system: System,
     degrees: Iterable[int],
-    horizon: float = 100,
+    horizon: float | None = None,
     *,
     side: str = "dual",
     solver: str | None = None,
@@ -86,7 +86,8 @@ def solve_hierarchy(
     Args:
         system: A system with a state set.
         degrees: Even numbers, the paper's 2r.
-        horizon: The number of steps T. With `math.inf`, u is zero.
+        horizon: The number of steps T; by default the system's horizon, or else 100. With
+            `math.inf`, u is zero.
         side: "dual" for `solve_dual`, or "primal" for `solve_primal`.
         solver: The name of a picos solver; by default the native one runs.
         executor: Any `concurrent.futures.Executor`, to solve the degrees side by side.

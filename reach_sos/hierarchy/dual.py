@@ -18,7 +18,7 @@ from .setting import Setting
 def solve_dual(
     system: System,
     degree: int,
-    horizon: float = 100,
+    horizon: float | None = None,
     *,
     solver: str | None = None,
     progress: Watch | None = None,
@@ -32,7 +32,8 @@ def solve_dual(
     Args:
         system: A system with a state set X.
         degree: The degree of v and w, the paper's 2r.
-        horizon: The number of steps T. With `math.inf`, u is zero.
+        horizon: The number of steps T; by default the system's horizon, or else 100. With
+            `math.inf`, u is zero.
         solver: The name of a picos solver; by default the native one runs.
         progress: Called with the residuals and gap of each iterate of the native solver.
     """

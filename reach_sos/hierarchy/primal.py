@@ -37,7 +37,7 @@ class PrimalApproximation(Approximation):
 def solve_primal(
     system: System,
     degree: int,
-    horizon: float = 100,
+    horizon: float | None = None,
     *,
     solver: str | None = None,
     progress: Watch | None = None,

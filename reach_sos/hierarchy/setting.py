@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..algebra.conditions import Condition
 from ..algebra.exact import whole_number
-from ..algebra.geometry import cartesian_product
+from ..algebra.geometry import Geometry, cartesian_product
 from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet, geometry_of, set_in
 from ..modeling.memory import require_memory
 from ..modeling.module import QuadraticModule, generators_of, least_degree
@@ -18,14 +18,15 @@ from ..modeling.solving import NATIVE, check_solver
 from ..solver.cost import Shape
 from ..support.errors import InputError
 from ..systems.simulation import find_escape
-from ..systems.system import System, dynamics_of, require_system
+from ..systems.system import System, dynamics_of, inputs_of, require_system
 
+_DEFAULT_HORIZON = 100
 _MOST_SIMULATED_STEPS = 1000
 
 
 @dataclass(frozen=True)
 class ModeMap:
-    """One mode: its map f, the states and disturbances where it may fire, and the paper's 2rd."""
+    """One mode: its map f, the states and inputs where it may fire, and the paper's 2rd."""
 
     f: dict[sp.Symbol, sp.Expr]
     domain: SemialgebraicSet
@@ -48,6 +49,10 @@ class Setting:
             raise InputError(f"{system.name} has no state set, which the paper's programs need")
         if not 0 < system.state.volume < math.inf:
             raise InputError("the state set's volume is outside the range of floats: rescale")
+        if horizon is None and system.horizon == 0:
+            raise InputError("the system's horizon is 0: give the paper's programs a positive one")
+        if horizon is None:
+            horizon = _DEFAULT_HORIZON if system.horizon is None else system.horizon
         if (
             isinstance(horizon, bool)
             or not isinstance(horizon, numbers.Real | sp.Number)
@@ -77,7 +82,7 @@ class Setting:
     def steps(self) -> list[ModeMap]:
         steps, dynamics = [], dynamics_of(self.system)
         for number, mode in enumerate(self.system.modes):
-            domain = _domain(self.state, self.system.disturbance, dynamics.guard(number))
+            domain = _domain(self.state, inputs_of(self.system), dynamics.guard(number))
             degree = max(self.degree * dynamics.degree(number), least_degree(domain))
             steps.append(ModeMap(mode.dynamics, domain, degree))
         return steps
@@ -102,10 +107,15 @@ class Setting:
 
 
 def _domain(
-    state: Box | Ellipsoid, disturbance: SemialgebraicSet | None, guard: tuple[Condition, ...]
+    state: Box | Ellipsoid, inputs: list[SemialgebraicSet], guard: tuple[Condition, ...]
 ) -> SemialgebraicSet:
-    """The part of state x disturbance where the guard holds, with no generator added."""
-    if disturbance is None:
+    """The part of state x inputs where the guard holds, with no generator added.
+
+    An uncertain parameter is an input like a disturbance: the programs let it change at each step.
+    """
+    if not inputs:
         return SemialgebraicSet(state.variables, guard, within=state) if guard else state
-    product = cartesian_product(geometry_of(state), geometry_of(disturbance), guard)
-    return set_in(state.variables + disturbance.variables, product)
+    product: Geometry = geometry_of(state)
+    for region in inputs:
+        product = cartesian_product(product, geometry_of(region), guard * (region is inputs[-1]))
+    return set_in([x for region in (state, *inputs) for x in region.variables], product)

@@ -73,6 +73,20 @@ def test_disturbances_modes_and_unions(case):
         assert holds_orbits(result, system)
 
 
+@pytest.mark.parametrize("solve", [rs.solve_dual, rs.solve_primal])
+def test_the_systems_horizon_is_t_and_its_parameters_are_disturbances(solve):
+    modes = [rs.Mode({x: y * x + d}, [y >= 0.3])]
+    noise, rates = [(-0.1, 0.4)], [(0.2, 0.5)]
+    uncertain = rs.System(
+        modes, START, LINE, disturbance=rs.Box([d], noise), parameters=rs.Box([y], rates), horizon=7
+    )
+    disturbed = rs.System(modes, START, LINE, disturbance=rs.Box([d, y], noise + rates))
+    result = solve(uncertain, 4)
+    assert (result.horizon, result.status) == (7, "optimal")
+    assert result.value == pytest.approx(solve(disturbed, 4, 7).value, abs=1e-4)
+    assert holds_orbits(result, uncertain, 7)
+
+
 @settings(max_examples=10)
 @given(st.lists(st.integers(-4, 4), min_size=6, max_size=6), st.booleans())
 def test_random_systems_keep_their_orbits(c, disturbed):
