@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from ..support.errors import InputError
 
 _EXIT_CODES = """exit codes:
-  0  done; for reach, proved for all time, and safe if the file has unsafe sets
+  0  done; for reach, proved for all time or until the horizon, and safe if that is asked
   1  unsafe, or an invalid proof
   2  bad input
   3  less than was asked: while_inside, nothing proved, safety unknown, solver failed
@@ -15,6 +15,7 @@ _EXIT_CODES = """exit codes:
 to begin:
   reach-sos example toy > toy.toml
   reach-sos reach toy.toml"""
+_INFINITY = ("inf", "infinity", "∞")
 
 
 class _Arguments(argparse.ArgumentParser):
@@ -62,6 +63,7 @@ def _reach(parser: argparse.ArgumentParser) -> None:
 def _check(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("proof", metavar="PROOF", help="a proof file, written by reach")
     parser.add_argument("--system", metavar="FILE", help="require the proof to be of this system")
+    _own_horizon(parser)
     parser.add_argument(
         "--work-limit",
         type=_factor,
@@ -75,7 +77,14 @@ def _check(parser: argparse.ArgumentParser) -> None:
 def _hierarchy(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--degree", type=_degree, nargs="+", required=True, metavar="N", help="even degrees")
-    add("--horizon", type=_horizon, default=100, metavar="T", help="steps (100); inf sets u = 0")
+    add(
+        "--horizon",
+        dest="steps",
+        type=_positive_horizon,
+        metavar="T",
+        help="steps (default: the file's horizon, else 100); inf sets u = 0",
+    )
+    parser.set_defaults(horizon=None)
     add("--side", choices=["dual", "primal"], default="dual", help="SOS (the default) or moments")
     add("--solver", metavar="NAME", help="a picos solver to use in place of the native one")
     _problem(parser)
@@ -98,7 +107,17 @@ def _sweep(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
+def _own_horizon(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--horizon",
+        type=_horizon,
+        metavar="N",
+        help="steps 0 to N, or inf for all time, in place of the file's horizon",
+    )
+
+
 def _search(parser: argparse.ArgumentParser) -> None:
+    _own_horizon(parser)
     add = parser.add_argument
     add(
         "--degree",
@@ -136,7 +155,7 @@ def _common(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="override a parameter of the problem file",
+        help="give a parameter of the problem file a value, or an interval [LO,HI]",
     )
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
@@ -161,7 +180,16 @@ def _degree(text: str) -> int:
 
 
 def _horizon(text: str) -> float:
-    return math.inf if text.lower() in ("inf", "infinity", "∞") else _count(text)
+    """The limit on it is the system's to check."""
+    if text.lower() in _INFINITY:
+        return math.inf
+    if not (_number(text) >= 0 and _number(text).is_integer()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of steps, nor inf")
+    return int(float(text))
+
+
+def _positive_horizon(text: str) -> float:
+    return math.inf if text.lower() in _INFINITY else _count(text)
 
 
 def _seconds(text: str) -> float:

@@ -4,7 +4,7 @@ from argparse import Namespace
 from contextlib import suppress
 from itertools import chain
 
-from ..result.enclosure import load_enclosure, premise_of, report_lines
+from ..result.enclosure import load_enclosure, premise_of, report_lines, verdict_of
 from ..support.errors import InputError, InvalidProof, PastTheLimit
 from ..support.messages import printable
 from ..support.outputs import to_json
@@ -13,8 +13,9 @@ from .inputs import read_system
 
 
 def run(options: Namespace) -> Exit:
-    if options.set and options.system is None:
-        raise InputError("--set changes the file given with --system, and there is none")
+    if options.system is None and (options.set or options.horizon is not None):
+        flag = "--set" if options.set else "--horizon"
+        raise InputError(f"{flag} changes the file given with --system, and there is none")
     system = None if options.system is None else read_system(options.system, options)
     try:
         enclosure = load_enclosure(options.proof, system, work_limit=options.work_limit)
@@ -30,6 +31,9 @@ def run(options: Namespace) -> Exit:
         return Exit.REFUTED
     report = {"valid": True, "claim": enclosure.claim, "safety": enclosure.safety, "reason": None}
     if options.json:
+        if enclosure.system.horizon is not None:
+            checked = verdict_of(enclosure)
+            report |= {key: checked[key] for key in ("horizon", "step_bounds")}
         print(to_json(report | premise_of(enclosure)))
     else:
         with suppress(MemoryError):  # That can cost the estimates, but not the verdict.

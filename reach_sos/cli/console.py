@@ -13,6 +13,8 @@ from ..support.messages import printable
 from ..support.outputs import aligned
 
 _LOG_SECONDS = 10
+_AS_ASKED = {"all_time": "safe", "until_horizon": "safe_until_horizon"}
+"""The claims that answer the question in full, each with the safety that does."""
 
 
 class Exit(IntEnum):
@@ -27,7 +29,8 @@ class Exit(IntEnum):
 def verdict(claim: str | None, safety: str | None) -> Exit:
     if safety == "unsafe":
         return Exit.REFUTED
-    return Exit.DONE if claim == "all_time" and safety in (None, "safe") else Exit.LESS
+    answered = claim in _AS_ASKED and safety in (None, _AS_ASKED[claim])
+    return Exit.DONE if answered else Exit.LESS
 
 
 def tolerate_any_text() -> None:

@@ -31,7 +31,7 @@ def run(options: Namespace) -> Exit:
         hierarchy = solve_hierarchy(
             system,
             degrees,
-            options.horizon,
+            options.steps,
             side=options.side,
             solver=options.solver,
             executor=executor,

@@ -15,7 +15,7 @@ from ..support.outputs import file_name, writing
 from ..sweep.processes import local_processes
 from ..systems.examples import example_names
 from ..systems.file.reader import load_system
-from ..systems.system import System
+from ..systems.system import System, with_horizon
 
 _RESULTS = {"reach": "proof.zip", "hierarchy": "hierarchy.png", "sweep": "sweep.csv"}
 
@@ -37,12 +37,14 @@ def require_file(path: str) -> None:
 
 def read_system(path: str, options: Namespace) -> System:
     require_file(path)
-    return load_system(path, assignments(options.set))
+    system = load_system(path, assignments(options.set))
+    return system if options.horizon is None else with_horizon(system, options.horizon)
 
 
 def output_folder(options: Namespace, *suffix: str) -> Path:
     """The folder for results, which is tried now so that a long run is not made in vain."""
-    parts = [Path(options.file).stem, *map("=".join, options.set), *suffix]
+    horizon = [] if options.horizon is None else [f"horizon={options.horizon}"]
+    parts = [Path(options.file).stem, *map("=".join, options.set), *horizon, *suffix]
     folder = user_path(options.out) if options.out else Path("out", file_name("_".join(parts)))
     with writing(folder):
         real = Path(os.path.realpath(folder))

@@ -18,7 +18,7 @@ def run(options: Namespace) -> Exit:
     require_file(options.file)
     assignments(options.set + options.vary)
     search = Search(options.degree, options.effort, options.time_limit)
-    cases = make_cases(options.file, dict(options.vary), dict(options.set), search)
+    cases = make_cases(options.file, dict(options.vary), dict(options.set), search, options.horizon)
     store = Store(output_folder(options, "sweep"), cases)
     with ProgressBar(len(cases), quiet=options.quiet) as bar:
         store.resume(lambda n: bar.show(f"{n} stored results checked", n))

@@ -16,7 +16,7 @@ from ..systems.file.parser import Quota, Scope
 from ..systems.file.reader import parse_system
 from ..systems.file.writer import format_number, format_system
 from ..systems.limits import check_count
-from ..systems.system import note_strict
+from ..systems.system import note_strict, with_horizon
 
 _MAX_CASES = 10_000
 _FORMAT = "0.1.0"
@@ -48,16 +48,23 @@ class Case:
 
     @property
     def key(self) -> str:
-        """A file name that changes with the values, the problem and the options."""
+        """A file name that changes with the values, the problem, its horizon and the options."""
         content = repr((self.values, self.problem, self.search, _FORMAT)).encode()
         readable = file_name(self.label.replace(", ", "_"))
         return f"{readable}_{hashlib.sha256(content).hexdigest()[:12]}"
 
 
 def make_cases(
-    path: str | os.PathLike[str], vary: Mapping[str, str], fixed: Mapping[str, str], search: Search
+    path: str | os.PathLike[str],
+    vary: Mapping[str, str],
+    fixed: Mapping[str, str],
+    search: Search,
+    horizon: float | None = None,
 ) -> list[Case]:
-    """One case for each point of the grid. If none is a valid problem, raise the first's error."""
+    """One case for each point of the grid. If none is a valid problem, raise the first's error.
+
+    A `horizon` replaces the file's, and an infinite one removes it.
+    """
     with at(printable(path)):
         text = read_text(path)
     axes = [_values(name, span) for name, span in vary.items()]
@@ -70,6 +77,7 @@ def make_cases(
         except InputError as error:
             cases.append(Case(values, search, error=str(error)))
         else:
+            system = system if horizon is None else with_horizon(system, horizon)
             note_strict(system)
             names = tuple(x.name for x in system.variables)
             cases.append(Case(values, search, format_system(system), names))

@@ -16,7 +16,7 @@ from ..systems.simulation import Orbit
 from ..systems.system import System
 from .cases import Case
 
-_VERDICT = ("claim", "safety", "bounds", "counterexample")
+_VERDICT = ("claim", "safety", "horizon", "bounds", "step_bounds", "counterexample")
 
 
 def checked_report(
@@ -48,6 +48,7 @@ def checked_report(
     sizes, reason = report if proof else {}, report.get("reason")
     return {
         **checked,
+        "simulated_bounds": _box(report.get("simulated_bounds"), system.dimension),
         "volume": _estimate(sizes.get("volume")),
         "volume_error": _estimate(sizes.get("volume_error")),
         "simulated_volume": _estimate(report.get("simulated_volume")),
@@ -81,6 +82,7 @@ def _box(stored: Any, dimension: int) -> Any:
 def _orbit(stored: Any) -> dict[str, Any] | None:
     try:
         points, disturbances = (np.array(stored[key], float) for key in ("points", "disturbances"))
-        return Orbit(points, np.array(stored["modes"], int), disturbances).to_dict()
+        parameters = np.array(stored.get("parameters", []), float).ravel()
+        return Orbit(points, np.array(stored["modes"], int), disturbances, parameters).to_dict()
     except (LookupError, TypeError, ValueError, OverflowError):
         return None

@@ -88,6 +88,11 @@ class Store:
             note = row["error"] or row.get("reason")
             fields = [*row["parameters"].values(), *map(row.get, _FIELDS)]
             lines.append([*fields, *bounds, proof, note, case.label])
+        horizons = [row.get("horizon") for row in rows]
+        if any(horizon is not None for horizon in horizons):
+            lines = [
+                [*line, last] for line, last in zip(lines, ["horizon", *horizons], strict=True)
+            ]
         csv.writer(text).writerows(map(_cell, line) for line in lines)
         content = text.getvalue()
         # A spreadsheet reads UTF-8 only after a byte-order mark.

@@ -30,6 +30,12 @@ def test_an_infinite_horizon_imposes_u_zero(command):
     assert row["u"] == 0
 
 
+def test_the_files_horizon_is_the_default(command):
+    Path("line.toml").write_text("horizon = 7\n" + Path("line.toml").read_text())
+    assert " 7 steps" in command("hierarchy line.toml --degree 2 --no-picture").out
+    assert " 9 steps" in command("hierarchy line.toml --degree 2 --no-picture --horizon 9").out
+
+
 def test_a_printed_example_runs_and_leaving_the_state_set_is_one_note(command):
     assert "cathala" in command("example").out
     Path("c.toml").write_text(command("example cathala").out)
