@@ -6,7 +6,8 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
-from ..plot import save_figure
+from ..plot import save_figure, save_panels
+from ..plot.bands import affordable_panels
 from ..result.enclosure import Enclosure
 from ..search.reach import reach
 from ..support.clock import Clock
@@ -19,6 +20,8 @@ _LEAST_SEARCH = 1.0
 """Seconds that the search gets even if starting up has used all of the time limit."""
 _PICTURE_SECONDS = 0.3
 """Past the time limit, for working out the picture. Rendering it takes longer still."""
+_SPATIAL = 3
+"""The most variables in which a picture can show the set itself."""
 
 
 def run(options: Namespace) -> Exit:
@@ -43,7 +46,8 @@ def run(options: Namespace) -> Exit:
         print(enclosure, flush=True)
     # The best so far may be worse than a finished run's proof, so it never replaces one.
     beside = "-interrupted" if enclosure.interrupted and (folder / "proof.zip").exists() else ""
-    proof, picture = folder / f"proof{beside}.zip", folder / f"enclosure{beside}.png"
+    proof = folder / f"proof{beside}.zip"
+    pictures = [folder / f"enclosure{beside}.png", folder / f"steps{beside}.png"]
     proved = enclosure.claim != "none"
     if proved:
         with writing(proof):
@@ -51,11 +55,13 @@ def run(options: Namespace) -> Exit:
         (tell if options.json else print)(f"proof: {proof}")
     elif (earlier := folder / "proof.zip").exists():
         tell(f"note: {earlier} is from an earlier run")
+    both = system.horizon is not None and system.dimension <= _SPATIAL
+    drawn = pictures[: 1 + both] if proved and not options.no_picture else []
     try:
-        if proved and not options.no_picture:
-            _draw(enclosure, picture, deadline, options)
-        elif picture.exists():
-            tell(f"note: {picture} is from an earlier run")
+        _draw(enclosure, drawn, deadline, options)
+        for picture in pictures:
+            if picture not in drawn and picture.exists():
+                tell(f"note: {picture} is from an earlier run")
     finally:
         if options.json:
             whole = {"seconds": time.time() - options.started}
@@ -63,12 +69,23 @@ def run(options: Namespace) -> Exit:
     return verdict(enclosure.claim, enclosure.safety)
 
 
-def _draw(enclosure: Enclosure, path: Path, deadline: float | None, options: Namespace) -> None:
-    draw = partial(
-        enclosure.plot, deadline=deadline and max(deadline, time.time()) + _PICTURE_SECONDS
-    )
-    with ProgressBar(None, quiet=options.quiet) as bar, watched(clock := Clock(None, bar.show)):
-        clock.begin("drawing")
-        with writing(path):
-            save_figure(draw, path, dimension=enclosure.system.dimension)
-    (tell if options.json else print)(f"picture: {path}")
+def _draw(
+    enclosure: Enclosure, paths: list[Path], deadline: float | None, options: Namespace
+) -> None:
+    """Beyond three variables the one picture is of the steps. Else the set's comes first."""
+    dimension = enclosure.system.dimension
+    deadline = deadline and max(deadline, time.time()) + _PICTURE_SECONDS
+    shown = range(min(dimension, affordable_panels(deadline)))
+    draw_set = partial(enclosure.plot, deadline=deadline)
+    draw_steps = partial(enclosure.plot_steps, variables=shown, deadline=deadline)
+    for path in paths:
+        with ProgressBar(None, quiet=options.quiet) as bar, watched(clock := Clock(None, bar.show)):
+            clock.begin("drawing")
+            with writing(path):
+                if path == paths[0] and dimension <= _SPATIAL:
+                    save_figure(draw_set, path, dimension=dimension)
+                else:
+                    save_panels(draw_steps, path, len(shown))
+        (tell if options.json else print)(f"picture: {path}")
+    if paths and len(shown) < dimension:
+        tell(f"note: the time limit let only {len(shown)} of the {dimension} variables be drawn")

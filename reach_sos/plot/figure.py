@@ -6,11 +6,17 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from ..support.files import atomic_path
 
 Draw: TypeAlias = Callable[[Any], object]
 
 SIZE = (6.4, 5.2)
+OWN = "reach_sos panels"
+"""The `gid` of a figure that has room for a title and a key around its panels."""
+_BESIDE, _BETWEEN, _ABOVE, _BELOW = 0.85, 0.22, 0.55, 0.85
+"""Inches to the left of each panel and over it, for the title, and for the steps and the key."""
 
 
 def save_figure(
@@ -30,12 +36,42 @@ def save_figure(
     figure = Figure(figsize=size, layout="constrained")
     for k, panel in enumerate(panels, 1):
         panel(figure.add_subplot(rows, columns, k, projection="3d" if dimension == 3 else None))
+    _write(figure, path, bbox_inches="tight", pad_inches=0.15)
+
+
+def save_panels(draw: Draw, path: str | os.PathLike[str], count: int) -> None:
+    """Call `draw(axes)` on `count` new panels, and write the file atomically."""
+    from matplotlib.figure import Figure
+
+    draw(add_panels(figure := Figure(), count))
+    _write(figure, path)
+
+
+def add_panels(figure: Any, count: int) -> Any:
+    """Size an empty figure for a grid of wide, low axes, and return an array of them.
+
+    The margins are fixed, since a layout engine takes seconds over fifty axes.
+    """
+    columns = 1 if count <= 3 else math.ceil(math.sqrt(count / 2))
+    rows = math.ceil(count / columns)
+    width, height = {1: (6.4, 3.6 / rows**0.6), 2: (4.2, 1.6)}.get(columns, (2.7, 1.15))
+    across, down = columns * (width + _BESIDE) + 0.3, rows * (height + _BETWEEN) + _ABOVE + _BELOW
+    figure.set_gid(OWN)
+    figure.set_size_inches(across, down)
+    grid = figure.add_gridspec(
+        rows,
+        columns,
+        left=(_BESIDE + 0.05) / across,
+        right=1 - 0.25 / across,
+        bottom=_BELOW / down,
+        top=1 - (_ABOVE + _BETWEEN) / down,
+        wspace=_BESIDE / width,
+        hspace=_BETWEEN / height,
+    )
+    return np.array([figure.add_subplot(grid[k]) for k in range(count)])
+
+
+def _write(figure: Any, path: str | os.PathLike[str], **options: Any) -> None:
     with atomic_path(path) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(
-            scratch,
-            format=scratch.suffix[1:] or "png",
-            dpi=150,
-            bbox_inches="tight",
-            pad_inches=0.15,
-        )
+        figure.savefig(scratch, format=scratch.suffix[1:] or "png", dpi=150, **options)

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _LONGEST = 3000
 _HURRIED = 50
 _SCOUTS = 100
 _FAR = 1e6
+_TRACES, _TRACED = 30, 5_000_000
+"""The most orbits that are drawn against the step, and the most coordinates of them all."""
 
 
 def iterates(
@@ -63,3 +66,35 @@ def _settled(orbits: Array, window: Array) -> int:
     codes = (scaled[steps, orbit] * cells).astype(int) @ (cells + 1) ** np.arange(scaled.shape[2])
     first_visits = steps[np.unique(codes, return_index=True)[1]]
     return int(1.25 * np.quantile(first_visits, 0.98)) + 1
+
+
+def traces(
+    system: System, steps: int | None, least: int, while_inside: bool, deadline: float | None
+) -> tuple[Array, int]:
+    """A few orbits to draw against the step, and the last step to show.
+
+    That is `steps`; or else one by which the orbits have settled, and at least `least`.
+    """
+    longest = max(_LONGEST, least) if steps is None else steps
+    count = int(np.clip(_TRACED // ((longest + 1) * system.dimension), 2, _TRACES))
+    run = partial(simulate, system, count=count, while_inside=while_inside and bool(system.state))
+    orbits = run(min(longest, _HURRIED)).points
+    with suppress(OutOfTime), watched(Clock(deadline and (time.time() + deadline) / 2)):
+        orbits = run(longest).points
+    if steps is None:
+        steps = max(_calm(orbits), least + least // 4)
+    return orbits[: steps + 1], steps
+
+
+def _calm(orbits: Array) -> int:
+    """The step by which the orbits have met their extremes, and are near where they end up."""
+    alive = np.flatnonzero(~np.isnan(orbits[:, :, 0]).all(axis=1))[-1]
+    size = np.fmax.reduce(np.abs(orbits), axis=(1, 2))
+    if len(far := np.flatnonzero(size > _FAR * (np.nanmax(size[:3]) or 1))):
+        return int(far[0])
+    orbits = orbits[: alive + 1]
+    tops = np.hstack([np.fmax.reduce(orbits, axis=1), np.fmax.reduce(-orbits, axis=1)])
+    near = 0.05 * np.tile(tops.max(axis=0).reshape(2, -1).sum(axis=0), 2)
+    risen = (tops >= tops.max(axis=0) - 3 * near).argmax(axis=0).max()
+    above = np.flatnonzero((tops > tops[alive // 2 :].max(axis=0) + near).any(axis=1))
+    return int(min(max(1.3 * max(risen, above.max(initial=0)), 20), alive + 1))

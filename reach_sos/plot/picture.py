@@ -1,7 +1,6 @@
 """The paper's kind of picture: the set in grey, iterates from blue to red, the state set dotted."""
 
-import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,23 +13,22 @@ from ..support.messages import printable
 from ..systems.system import System
 from .figure import SIZE
 from .iterates import hull, iterates
-from .raster import Contains, centres, rasterize
+from .raster import Contains, blank, centres, rasterize
+from .shadows import Stack, shadow
+from .style import BLUE_TO_RED, EDGE, GREY, PLAIN, UNSAFE, wrapped
 from .view import View, choose_axes, make_view
-
-_GREY, _EDGE, _UNSAFE = "#d4d4d4", "#707070", "#e08a00"
-_BLUE_TO_RED = ("#1f4fd8", "#8a3fb5", "#e0201b")
-_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def plot_set(
     system: System,
-    contains: Contains,
+    contains: Contains | None,
     *,
     ax: Any = None,
     title: str | None = None,
     window: Any = None,
     curves: Mapping[str, Callable[[Array], Any]] | None = None,
     samples: Any = None,
+    polytopes: Sequence[Stack] = (),
     variables: Any = None,
     at: Any = None,
     steps: int | None = None,
@@ -43,13 +41,16 @@ def plot_set(
 
     Args:
         system: The system whose orbits, state set and unsafe sets are drawn.
-        contains: Says which rows of an (N, n) array are in the set.
+        contains: Says which rows of an (N, n) array are in the set. None if `polytopes` is all.
         ax: Matplotlib axes; by default those of a new pyplot figure. A surface needs 3D axes.
             Given those for a flat picture, it hides them and draws on flat ones in their place.
         title: Plain text.
         window: One (lo, hi) for each variable; by default the box around the state set.
         curves: For a system of one variable, functions of an (N, 1) array, by their labels.
         samples: Points of the set, which keep its thin parts from being missed.
+        polytopes: Further parts of the set, which are drawn from their faces, however thin. Each
+            entry is a stack of M: the (M, n + k, 2) ranges of the variables and of k directions,
+            and those (M, k, n) directions.
         variables: One to three symbols, names or positions to show. By default all of them, or
             the first two if the axes can't show all.
         at: Values for the other variables, as a dict or a list, to draw that slice. By default
@@ -68,7 +69,9 @@ def plot_set(
     candidates = orbits[((orbits >= lower) & (orbits <= upper)).all(axis=2)]
     if samples is not None:
         candidates = np.vstack([candidates, as_points(samples, system.dimension)])
-    mask = rasterize(view, contains, candidates, deadline)
+    mask = rasterize(view, contains, candidates, deadline) if contains else blank(view)
+    if polytopes:
+        mask |= shadow(view, polytopes, len(mask), deadline)
 
     ax = _axes(ax, len(shown))
     curves = curves if system.dimension == 1 else None
@@ -80,7 +83,8 @@ def plot_set(
         _curves(ax, view, curves)
     if view.at is None:
         _orbits(ax, view, orbits, on_the_axis=bool(curves))
-    _label(ax, view, title)
+    outer = view.is_projection and not contains
+    _label(ax, view, f"{title or ''}\n{'projection' if outer else view.caption}")
     return ax
 
 
@@ -101,17 +105,17 @@ def _axes(ax: Any, count: int) -> Any:
 def _intervals(ax: Any, view: View, mask: Mask, **style: Any) -> None:
     changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     for lo, hi in centres(view, len(mask), changes[:, None] - 0.5).reshape(-1, 2):
-        ax.axvspan(lo, hi, linewidth=0, zorder=0, **(style or {"facecolor": _GREY}))
+        ax.axvspan(lo, hi, linewidth=0, zorder=0, **(style or {"facecolor": GREY}))
 
 
-def _region(ax: Any, view: View, mask: Mask, facecolor: str = _GREY, alpha: float = 1) -> None:
+def _region(ax: Any, view: View, mask: Mask, facecolor: str = GREY, alpha: float = 1) -> None:
     if not mask.any():
         return
     field = np.maximum(ndimage.gaussian_filter(mask.astype(float), 1.0), 0.55 * mask).T
     x, y = centres(view, len(mask), np.arange(len(mask))[:, None]).T
     ax.contourf(x, y, field, [0.5, 2], colors=[facecolor], alpha=alpha, zorder=0)
     if field.min() < 0.5:
-        edge = _EDGE if facecolor == _GREY else facecolor
+        edge = EDGE if facecolor == GREY else facecolor
         ax.contour(x, y, field, [0.5], colors=[edge], linewidths=0.7, zorder=1)
 
 
@@ -149,8 +153,8 @@ def _unsafe_sets(ax: Any, view: View, system: System) -> None:
 
     mask = rasterize(view, unsafe, np.zeros((0, system.dimension)))
     if mask.any():
-        (_intervals, _region)[len(view.shown) - 1](ax, view, mask, facecolor=_UNSAFE, alpha=0.25)
-        key = Patch(facecolor=_UNSAFE, edgecolor=_UNSAFE, alpha=0.4, label="unsafe")
+        (_intervals, _region)[len(view.shown) - 1](ax, view, mask, facecolor=UNSAFE, alpha=0.25)
+        key = Patch(facecolor=UNSAFE, edgecolor=UNSAFE, alpha=0.4, label="unsafe")
         ax.add_artist(ax.legend(handles=[key], loc="upper left", fontsize="small"))
 
 
@@ -160,13 +164,13 @@ def _curves(ax: Any, view: View, curves: Mapping[str, Callable[[Array], Any]]) -
     values = np.array([np.ravel(curve(x[:, None])) for curve in curves.values()])
     colours = ("#111111", "#1a8a4a", "#b8860b")
     lines = [ax.plot(x, y, color=colours[k % 3], linewidth=1.4)[0] for k, y in enumerate(values)]
-    ax.axhline(0, color=_EDGE, linewidth=0.6, zorder=1)
+    ax.axhline(0, color=EDGE, linewidth=0.6, zorder=1)
     finite = values[np.isfinite(values)]
     lo, hi = max(finite.min(initial=0), -3), min(finite.max(initial=1), 4)
     ax.set_ylim(lo - 0.1 * (hi - lo), hi + 0.1 * (hi - lo))
     legend = ax.legend(lines, list(map(printable, curves)), loc="lower right", fontsize="small")
     for text in legend.get_texts():
-        text.set(**_PLAIN)
+        text.set(**PLAIN)
 
 
 def _orbits(ax: Any, view: View, orbits: Array, *, on_the_axis: bool) -> None:
@@ -190,7 +194,7 @@ def _orbits(ax: Any, view: View, orbits: Array, *, on_the_axis: bool) -> None:
     dots = ax.scatter(
         *coordinates,
         c=step,
-        cmap=LinearSegmentedColormap.from_list("steps", _BLUE_TO_RED),
+        cmap=LinearSegmentedColormap.from_list("steps", BLUE_TO_RED),
         norm=PowerNorm(1 if last < 20 else 0.6, 0, last),
         linewidths=0,
         rasterized=True,
@@ -206,15 +210,13 @@ def _orbits(ax: Any, view: View, orbits: Array, *, on_the_axis: bool) -> None:
         bar.outline.set_visible(False)
 
 
-def _label(ax: Any, view: View, title: str | None) -> None:
+def _label(ax: Any, view: View, title: str) -> None:
     for letter, k, limits in zip("xyz", view.shown, view.limits, strict=False):
         getattr(ax, f"set_{letter}lim")(*limits)
-        getattr(ax, f"set_{letter}label")(printable(view.names[k], 40), **_PLAIN)
+        getattr(ax, f"set_{letter}label")(printable(view.names[k], 40), **PLAIN)
         ax.locator_params(axis=letter, nbins=5 if len(view.shown) == 3 else 7)
     if len(view.shown) == 2:
         width, height = np.diff(view.limits)[:, 0]
         if 0.7 < width / height < 1.5:
             ax.set_aspect("equal")
-    lines = [*(title or "").splitlines(), view.caption]
-    wrapped = [row for line in lines for row in textwrap.wrap(printable(line, 180), 64)]
-    ax.set_title("\n".join(wrapped), fontsize="medium", **_PLAIN)
+    ax.set_title(wrapped(title), fontsize="medium", **PLAIN)

@@ -46,6 +46,12 @@ def rasterize(
     return _marked(view, mask, members)
 
 
+def blank(view: View) -> Mask:
+    """The finest grid, with nothing on it."""
+    count = len(view.shown)
+    return np.zeros((_CELLS[count] * (_REFINEMENT if count == 2 else 1),) * count, dtype=bool)
+
+
 def _affordable(contains: Contains, candidates: Array, deadline: float | None) -> int:
     """How many points can be tested by the deadline, as a trial on a few suggests."""
     if deadline is None or not len(candidates):

@@ -97,6 +97,16 @@ def choose_axes(system: System, variables: Any, at: Any, most: int) -> list[int]
     return shown
 
 
+def choose_variables(system: System, variables: Any) -> list[int]:
+    """The coordinates to show against the step. By default all."""
+    if variables is None:
+        return list(range(system.dimension))
+    shown = [_index(system, x) for x in as_list(variables)]
+    if not shown or len(set(shown)) < len(shown):
+        raise InputError("a picture of the steps shows one or more different variables")
+    return shown
+
+
 def make_view(system: System, shown: list[int], at: Any, window: Any) -> View:
     names = [x.name for x in system.variables]
     hidden = [k for k in range(system.dimension) if k not in shown]

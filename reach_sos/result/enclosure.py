@@ -12,28 +12,30 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import sympy as sp
 
-from ..algebra.exact import dyadic
+from ..algebra.exact import floats_around, whole_number
 from ..algebra.floats import as_points
 from ..algebra.sets import Box, Ellipsoid, geometry_of
 from ..proof.archive import MAX_BYTES
 from ..proof.checker import check
 from ..proof.counterexample import confirm
 from ..proof.model import Claim, Counterexample, Proof, Safety
+from ..proof.steps import step_bounds
 from ..support.arrays import Array, Mask
 from ..support.errors import InputError, InvalidProof
 from ..support.files import atomic_path, user_path
 from ..systems.simulation import Orbit
 from ..systems.system import System, require_system, with_state
-from . import report
-from .containment import enclosed
+from . import estimates, report
+from .containment import enclosed, enclosed_at
+from .relations import as_boolean
 from .report import Findings
+from .rows import FEW
 from .volume import SAMPLES, Volume, plain, volume_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_FLOAT_MAX = dyadic(1e308)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +46,7 @@ class Enclosure:
     claim "none" nothing is excluded: the set is the whole space.
 
     Attributes:
-        system: The system, with the state set that `reach` chose if it had none.
+        system: The system, with the state set that `reach` chose, if it chose one.
     """
 
     system: System
@@ -57,12 +59,15 @@ class Enclosure:
 
     @property
     def claim(self) -> Claim:
-        """One of "all_time", "while_inside" and "none"."""
+        """One of "all_time", "until_horizon", "while_inside" and "none"."""
         return self._proof.claim if self._proof else Claim.NONE
 
     @property
     def safety(self) -> Safety | None:
-        """One of "safe", "safe_while_inside", "unsafe" and "unknown"; None with no unsafe set."""
+        """One of "safe", "safe_until_horizon", "safe_while_inside", "unsafe" and "unknown".
+
+        It is None with no unsafe set.
+        """
         if self.counterexample:
             return Safety.UNSAFE
         if self._proof:
@@ -71,7 +76,7 @@ class Enclosure:
 
     @property
     def counterexample(self) -> Counterexample | None:
-        """An exact start, with modes and disturbances, confirmed to reach an unsafe set."""
+        """An exact start, with all inputs and modes, confirmed to reach an unsafe set."""
         return self._proof.counterexample if self._proof else self._findings.counterexample
 
     @property
@@ -92,12 +97,29 @@ class Enclosure:
     @property
     def bounds(self) -> Array | None:
         """The proved (lo, hi) of each variable, as an (n, 2) array rounded outwards."""
-        if not (self._proof and self._proof.bounds):
+        return floats_around(self._proof.bounds) if self._proof and self._proof.bounds else None
+
+    @cached_property
+    def step_bounds(self) -> Array | None:
+        """The proved (lo, hi) of each variable at each step, with shape (horizon + 1, n, 2).
+
+        They are rounded outwards, and NaN at a step that no orbit reaches. The array is
+        read-only. It is None without a horizon or without a proof.
+        """
+        if self._proof is None or self.system.horizon is None:
             return None
-        exact = np.array(self._proof.bounds, dtype=object).clip(-_FLOAT_MAX, _FLOAT_MAX)
-        floats = exact.astype(float)
-        inward = (np.vectorize(dyadic, otypes=[object])(floats) - exact) * [1, -1] > 0
-        return np.where(inward, np.nextafter(floats, [-np.inf, np.inf]), floats)
+        found = step_bounds(self._proof)
+        found.flags.writeable = False
+        return found
+
+    @property
+    def simulated_bounds(self) -> Array | None:
+        """The (lo, hi) that simulated orbits reached, as an (n, 2) array. It proves nothing.
+
+        The true extremes lie between these and `bounds`. It is None for a loaded proof.
+        """
+        seen = self._findings.simulated_bounds
+        return None if seen is None else seen.copy()
 
     @cached_property
     def _volume(self) -> Volume | None:
@@ -130,10 +152,38 @@ class Enclosure:
         """An estimate of the true volume inside the state set, in up to three dimensions."""
         return self._findings.simulated_volume
 
-    def contains(self, points: Any) -> Mask:
-        """Which rows of an (N, n) array are in the set. Within rounding of its edge, True."""
-        array = as_points(points, self.system.dimension)
-        return enclosed(self._proof, array) if self._proof else np.ones(len(array), dtype=bool)
+    def contains(self, points: Any, step: int | None = None) -> Mask:
+        """Which rows of an (N, n) array are in the set. Within rounding of its edge, True.
+
+        With a `step`, the set is one that holds the states of that step. Without a horizon, the
+        whole enclosure serves for every step.
+        """
+        array, step = as_points(points, self.system.dimension), self._step(step)
+        if self._proof is None:
+            return np.ones(len(array), dtype=bool)
+        if step is None:
+            return enclosed(self._proof, array)
+        return enclosed_at(self._proof, array, step)
+
+    def to_sympy(self, step: int | None = None) -> sp.Basic:
+        """The set as a sympy Boolean in the system's variables, with exact numbers.
+
+        `step` is as for `contains`. With the claim "none" the answer is `sympy.true`.
+
+        Raises:
+            InputError: If the steps of the proof have too many terms in all for sympy.
+        """
+        step = self._step(step)
+        return as_boolean(self._proof, self.system.variables, step) if self._proof else sp.true
+
+    def _step(self, step: int | None) -> int | None:
+        """A user's step, or None where the whole enclosure is the answer."""
+        if step is None:
+            return None
+        step, horizon = whole_number(step, "the step"), self.system.horizon
+        if horizon is not None and step > horizon:
+            raise InputError(f"step {step} is past the horizon, which is {horizon}")
+        return None if horizon is None else step
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the proof file, atomically: the very bytes that the checker accepted."""
@@ -153,34 +203,47 @@ class Enclosure:
             at: A dict of values for the other variables, for a slice in place of a projection.
             **options: Those of `reach_sos.plot.plot_set`, such as `title`, `window` or `steps`.
         """
-        from ..plot import plot_set
+        from .drawing import draw_set
 
+        options = {"title": self._title, **options, "ax": ax, "variables": variables, "at": at}
+        return draw_set(self.system, self._proof, lambda: self._volume, options)
+
+    def plot_steps(self, ax: Any = None, *, variables: Any = None, **options: Any) -> Any:
+        """Draw each variable's proved band against the step, with simulated orbits.
+
+        Without a horizon the band is the constant `bounds`.
+
+        Args:
+            ax: Axes for each variable, or one for them all. By default each variable gets a
+                panel of a new figure, which belongs to pyplot if that has been imported.
+            variables: The symbols, names or positions to show; by default all.
+            **options: Those of `reach_sos.plot.plot_bands`, such as `title` or `steps`.
+
+        Returns:
+            `ax`, or by default an array of the new axes.
+        """
+        from .drawing import draw_steps
+
+        bounds = self.bounds if self.step_bounds is None else self.step_bounds
+        known = {"reached": self.simulated_bounds, "title": self._title}
+        options = known | options | {"ax": ax, "variables": variables}
+        return draw_steps(self.system, self.claim, bounds, self.counterexample, options)
+
+    @property
+    def _title(self) -> str:
         verdict = f"proved {self.claim}" if self._proof else "no enclosure"
-        verdict += f"; safety: {self.safety}" if self.safety else ""
-        window, bounds = None, self.bounds
-        if bounds is not None:
-            state = self.system.state
-            limits = np.array(geometry_of(state).hull, dtype=float) if state else bounds
-            window = np.array(
-                [np.minimum(bounds, limits)[:, 0], np.maximum(bounds, limits)[:, 1]]
-            ).T
-            widths = np.ptp(bounds, axis=1)
-            if (widths > 0).all() and (widths < 0.4 * np.ptp(window, axis=1)).all():
-                window = bounds + np.outer(widths, [-0.1, 0.1])
-        defaults = {
-            "title": f"{self.system.name}: {verdict}",
-            "window": window,
-            "samples": self._volume.points if self._volume else None,
-            "while_inside": self.claim is not Claim.ALL_TIME and self.system.state is not None,
-        }
-        chosen = {**defaults, **options, "ax": ax, "variables": variables, "at": at}
-        return plot_set(self.system, self.contains, **chosen)
+        horizon, apart = self.system.horizon, "; "
+        if horizon is not None:
+            verdict, apart = f"{verdict} (step {horizon})", "\n"
+        verdict += f"{apart}safety: {self.safety}" if self.safety else ""
+        return f"{self.system.name}: {verdict}"
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data, for JSON."""
         chosen = self.system.state if self._findings.chose_state else None
         return {
             **verdict_of(self),
+            "simulated_bounds": _plain_bounds(self.simulated_bounds),
             "volume": self.volume,
             "volume_error": self.volume_error,
             "simulated_volume": self.simulated_volume,
@@ -200,11 +263,13 @@ class Enclosure:
         """The verdict comes before any work on the estimates."""
         yield from report.verdict_rows(self.system, self.claim, self.safety, self.counterexample)
         yield from report.state_rows(self._state, self.claim, self._findings)
-        if self._proof:
-            yield from report.bound_rows(self._proof, self._findings.simulated_bounds)
-        if self._proof and self._volume:
-            yield from report.estimate_rows(self._proof, self._volume, self._findings)
-        yield from report.closing_rows(self._findings)
+        if proof := self._proof:
+            yield from report.bound_rows(proof, self.step_bounds, self._findings)
+            telling = self.system.dimension <= FEW or self.claim is Claim.WHILE_INSIDE
+            if telling and self._volume:
+                yield from estimates.volume_rows(proof, self._volume, self.simulated_volume)
+            yield from estimates.size_rows(proof, self._findings.strategy)
+        yield from report.closing_rows(self.system, self._findings)
 
     def __str__(self) -> str:
         return "\n".join(report_lines(self))
@@ -214,7 +279,7 @@ class Enclosure:
         return f"<Enclosure of {self.system.name!r}: {self.claim}{safety}>"
 
     def _repr_html_(self) -> str:
-        cell = '<td style="text-align: left">'
+        cell = '<td style="text-align: left; white-space: pre-wrap; font-family: monospace">'
         rows = (f"<tr><th>{a}</th>{cell}{html.escape(b)}</td></tr>" for a, b in self._rows())
         return f"<table>{''.join(rows)}</table>"
 
@@ -250,14 +315,25 @@ def proof_bytes(enclosure: Enclosure) -> bytes | None:
 
 def verdict_of(enclosure: Enclosure) -> dict[str, Any]:
     """The part of `to_dict` that the checker vouches for."""
-    bounds, counterexample = enclosure.bounds, enclosure.counterexample
+    counterexample = enclosure.counterexample
     return {
         "claim": enclosure.claim.value,
         "safety": enclosure.safety and enclosure.safety.value,
-        "bounds": None if bounds is None else bounds.tolist(),
+        "horizon": enclosure.system.horizon,
+        "bounds": _plain_bounds(enclosure.bounds),
+        "step_bounds": _plain_bounds(enclosure.step_bounds),
         "counterexample": counterexample and counterexample.to_dict(),
         **premise_of(enclosure),
     }
+
+
+def _plain_bounds(bounds: Array | None) -> Any:
+    """Nested lists, with None for what JSON can't hold."""
+    if bounds is None:
+        return None
+    entries = bounds.astype(object)
+    entries[~np.isfinite(bounds)] = None
+    return entries.tolist()
 
 
 def premise_of(enclosure: Enclosure) -> dict[str, Any]:

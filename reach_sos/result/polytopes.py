@@ -83,7 +83,7 @@ def stacked(outputs: Sequence[Output], slack: Array | None = None) -> list[Polyt
     """One stack for each number of directions. `slack` has a row for each output."""
     cuts, stacks = np.array([len(output.directions) for output in outputs]), []
     for count in np.unique(cuts):
-        chosen = np.flatnonzero(cuts == count)
+        chosen = np.flatnonzero(cuts == count).tolist()
         stack = Polytopes(
             np.array([outputs[k].sides for k in chosen], dtype=float),
             np.array([outputs[k].directions for k in chosen], dtype=float),

@@ -1,21 +1,24 @@
 """An enclosure in words, with what is proved kept apart from what is estimated."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
-from ..algebra.exact import Rational
+import numpy as np
+
+from ..algebra.exact import Rational, floats_around
 from ..algebra.geometry import EllipsoidGeometry
 from ..algebra.sets import Box, Ellipsoid, geometry_of
-from ..proof.model import Claim, Counterexample, Proof
+from ..proof.model import Claim, Counterexample, Proof, Safety
 from ..support.arrays import Array
 from ..systems.file.writer import format_number, format_shape
 from ..systems.simulation import Orbit
 from ..systems.system import System
-from .volume import FULL, Volume, in_digits, plain
+from . import estimates
+from .rows import FEW, WIDTH, Table, columns, labelled, listed
+from .volume import Volume
 
-Table = list[tuple[str, str]]
 _MEANINGS = {
     Claim.ALL_TIME: "proved to hold every orbit, for all time",
     Claim.UNTIL_HORIZON: "proved to hold every orbit from step 0 to the horizon",
@@ -44,23 +47,50 @@ class Findings:
 def verdict_rows(
     system: System, claim: Claim, safety: str | None, counterexample: Counterexample | None
 ) -> Table:
-    rows = [("system", system.name), ("claim", f"{claim}: {_MEANINGS[claim]}")]
-    if safety:
-        detail = f": {counterexample}, confirmed exactly" if counterexample else ""
-        rows.append(("safety", f"{safety}{detail}"))
-    return rows
+    rows = [("system", system.name)]
+    if system.horizon is not None:
+        rows.append(("horizon", f"step {system.horizon}"))
+    if system.parameters:
+        rows += listed("parameters", _sides(system.parameters), "   (any values, held fixed)")
+    rows.append(("claim", f"{claim}: {_MEANINGS[claim]}"))
+    if counterexample:
+        return rows + _unsafe_rows(system, counterexample)
+    return [*rows, ("safety", str(safety))] if safety else rows
+
+
+def _unsafe_rows(system: System, orbit: Counterexample) -> Table:
+    start = ", ".join(map(format_number, orbit.start))
+    values = _values(system.parameters.variables if system.parameters else (), orbit.parameters)
+    origin = f"from ({start})" + f" with {', '.join(values)}" * bool(values)
+    below = []
+    if len(orbit.start) + len(values) > FEW and len(origin) > WIDTH / 2:
+        origin = "from the start below"
+        below = listed("start", _values(system.variables, orbit.start))
+        below += listed("with", values) if values else []
+    text = f"the orbit {origin} is in an unsafe set at step {orbit.step}, confirmed exactly"
+    return [("safety", f"{Safety.UNSAFE}: {text}"), *below]
+
+
+def _values(names: Sequence[Any], values: Sequence[Rational]) -> list[str]:
+    return [f"{x} = {format_number(value)}" for x, value in zip(names, values, strict=True)]
+
+
+def _sides(box: Box) -> list[str]:
+    sides = zip(box.variables, exact_state(box)["box"], strict=True)
+    return [f"{lo} <= {x} <= {hi}" for x, (lo, hi) in sides]
 
 
 def state_rows(state: Box | Ellipsoid | None, claim: Claim, findings: Findings) -> Table:
-    """The state set, exactly, where the claim rests on it or the user has not seen it."""
-    if state is None or not (findings.chose_state or claim is Claim.WHILE_INSIDE):
+    """The state set, exactly, where the claim rests on it, or it is short and new to the user."""
+    if state is None:
+        return []
+    if not (claim is Claim.WHILE_INSIDE or findings.chose_state and state.dimension <= FEW):
         return []
     if isinstance(state, Box):
-        sides = zip(state.variables, exact_state(state)["box"], strict=True)
-        text = ", ".join(f"{lo} <= {x} <= {hi}" for x, (lo, hi) in sides)
+        items = _sides(state)
     else:
-        text = " ".join(format_shape(geometry_of(state)).split())
-    return [("state set", text + "   (chosen from simulation)" * findings.chose_state)]
+        items = " ".join(format_shape(geometry_of(state)).split()).split(", ")
+    return listed("state set", items, "   (chosen from simulation)" * findings.chose_state)
 
 
 def exact_state(state: Box | Ellipsoid) -> dict[str, Any]:
@@ -72,50 +102,39 @@ def exact_state(state: Box | Ellipsoid) -> dict[str, Any]:
     return {"ellipsoid": {"center": list(map(format_number, shape.center)), "matrix": matrix}}
 
 
-def estimate_rows(proof: Proof, volume: Volume, findings: Findings) -> Table:
-    how = f" ({findings.strategy})" if findings.strategy else ""
-    return [
-        *_volume_rows(proof, volume, findings.simulated_volume),
-        ("pieces", f"{len(proof.pieces)}{how}, and the initial set"),
+def bound_rows(proof: Proof, steps: Array | None, findings: Findings) -> Table:
+    """The bounds over all steps and at the last one, and how tight simulation shows them to be."""
+    system, rows = proof.system, []
+    ranges = {}
+    if proof.bounds:
+        ranges[""] = floats_around(proof.bounds), findings.simulated_bounds
+        rows += labelled("bounds", _bound_lines(system, proof.bounds, *ranges[""]))
+    if steps is not None and np.isnan(steps[-1]).any():
+        first = np.isnan(steps).any(axis=(1, 2)).argmax()
+        rows.append(("at horizon", f"none: no orbit gets as far as step {first}"))
+    elif steps is not None:
+        ranges["at the horizon, "] = last = steps[-1], findings.simulated_at_horizon
+        rows += labelled("at horizon", _bound_lines(system, steps[-1].tolist(), *last))
+    return rows + estimates.tightness_rows(system, ranges)
+
+
+def _bound_lines(system: System, exact: Any, floats: Array, seen: Array | None) -> list[str]:
+    cells = [
+        (_decimal(lo, ROUND_FLOOR), f" <= {x}", f" <= {_decimal(hi, ROUND_CEILING)}")
+        for x, (lo, hi) in zip(system.variables, exact, strict=True)
     ]
+    pairs = zip(columns(cells, "><<"), estimates.comparisons(floats, seen), strict=True)
+    return [(proved + simulated).rstrip() for proved, simulated in pairs]
 
 
-def closing_rows(findings: Findings) -> Table:
-    escape = findings.escape and f"{findings.escape}, outside the state set (simulated)"
+def closing_rows(system: System, findings: Findings) -> Table:
+    escape = findings.escape and estimates.escape_text(system, findings.escape)
     return [(name, text) for name, text in (("escape", escape), ("note", findings.reason)) if text]
 
 
-def bound_rows(proof: Proof, seen: Array | None) -> Table:
-    rows = []
-    for k, (lo, hi) in enumerate(proof.bounds or ()):
-        text = f"{_decimal(lo, ROUND_FLOOR)} <= {proof.system.variables[k]}"
-        text += f" <= {_decimal(hi, ROUND_CEILING)}"
-        if seen is not None:
-            text += f"   (simulated: {seen[k, 0]:.6g} to {seen[k, 1]:.6g})"
-        rows.append(("" if k else "bounds", text))
-    return rows
-
-
-def _volume_rows(proof: Proof, volume: Volume, truth: float | None) -> Table:
-    if volume.error >= 1:
-        return [("volume", f"up to {in_digits(volume.log, 2)} (too thin to estimate by sampling)")]
-    error = volume.log + math.log(volume.error) if volume.error else -math.inf
-    text = f"{in_digits(volume.log, 4)} +/- {in_digits(error, 1)} (estimate)"
-    if state := proof.system.state:
-        share = volume.log_in_state - geometry_of(state).log_volume
-        text += f", {in_digits(share + math.log(100), 3)}% of the state set"
-        text += ": trivial" * (proof.claim is Claim.WHILE_INSIDE and plain(share) >= FULL)
-    if truth is None:
-        return [("volume", text)]
-    comparison = f"about {truth:.3g} in the state set (simulated)"
-    ratio = truth and plain(volume.log_in_state - math.log(truth))
-    if truth and ratio < 1.01:  # The simulated volume can be a little too large.
-        comparison += ", so the enclosure is as tight as simulation can tell"
-    elif truth:
-        comparison += f", so the enclosure is {ratio:.3g} times it"
-    return [("volume", text), ("true volume", comparison)]
-
-
-def _decimal(value: Rational, rounding: str) -> str:
+def _decimal(value: Rational | float, rounding: str) -> str:
     """Twelve digits at most, rounded the given way, so that a printed bound is still one."""
-    return f"{Context(12, rounding).divide(int(value.p), int(value.q)):g}"
+    context = Context(12, rounding)
+    if isinstance(value, float):
+        return f"{context.create_decimal_from_float(value):g}"
+    return f"{context.divide(int(value.p), int(value.q)):g}"

@@ -83,7 +83,7 @@ def test_a_small_state_set_in_many_variables_has_a_share():
     x = names(100)
     start, state = (rs.Box(x, [(-half, half)] * 100) for half in (1e-4, 2e-4))
     system = rs.System([0] * 100, start, state)
-    found = rs.Enclosure(system, Proof(system, Claim.ALL_TIME, [], {}, {}, {}), b"")
+    found = rs.Enclosure(system, Proof(system, Claim.WHILE_INSIDE, [], {}, {}, {}), b"")
     assert found.fraction == pytest.approx(0.5**100, rel=1e-9) and found.volume > 0
     assert "1.268e-370 +/- " in str(found)
     with pytest.raises(rs.InputError, match="rescale"):
