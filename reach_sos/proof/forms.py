@@ -145,7 +145,9 @@ def of_box(box: Exact, ball: int = 0) -> Forms:
     """A symbol for each side, exactly. With the label `ball`, they span the ellipsoid inside."""
     middle, radius = halved(box)
     table, nothing = np.diag(radius > 0).astype(np.int64) << BITS, np.zeros(len(box), np.int64)
-    return Forms(middle, np.where(radius > 0, radius, TINY) / 2**BITS, table, nothing, nothing + ball)
+    return Forms(
+        middle, np.where(radius > 0, radius, TINY) / 2**BITS, table, nothing, nothing + ball
+    )
 
 
 def unknown(count: int, among: Forms) -> Forms:

@@ -47,9 +47,10 @@ class Chain:
 
     def __init__(self, stepper: Stepper, entering: States, box: Exact, directions: Array) -> None:
         self._box, self._entering, faces = box, entering, of_box(box)
-        self._image = image = stepper.step(States(faces, box, len(box)), corners=True)
+        image = stepper.step(States(faces, box, len(box)), corners=True)
         if image is None:
             raise InvalidProof("no mode fires in its box")
+        self.image = image
         self._grids = _Grid(entering.forms.in_cube(box)), _Grid(image.forms.in_cube(box))
         further = faces.rows(slice(directions.shape[1])).mapped(exact(directions))
         self.first = stacked([faces, further])
@@ -66,10 +67,9 @@ class Chain:
 
     def sides(self, links: Sequence[Link]) -> Exact:
         """The ranges along the faces, then the directions. They hold if the first are in H."""
-        assert self._image is not None
         n, first = len(self._box), self.first
         found = limits(links)[0] + spanning(first.center, first.unit * first.slack)
-        at_once = hull([self._entering.box, self._image.box])
+        at_once = hull([self._entering.box, self.image.box])
         # A flat side has no coordinate in y, so its chain says nothing.
         flat = self._box[:, :1] == self._box[:, 1:]
         found[:n] = np.where(flat, at_once, common(found[:n], at_once))

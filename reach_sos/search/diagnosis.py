@@ -7,6 +7,10 @@ from ..result.report import Findings
 from .orbits.survey import Survey
 
 _MORE = "try more effort, or a smaller initial set"
+_RUNAWAY = {
+    Claim.ALL_TIME: "some simulated orbits run away, so no bounded set can hold all of them",
+    Claim.UNTIL_HORIZON: "some simulated orbits pass 1e100 before the horizon",
+}
 _CHAOTIC = 0.02
 """A Lyapunov exponent above this is taken for chaos. Less can be the noise of a finite orbit."""
 
@@ -18,18 +22,24 @@ def diagnose(
     failures: Sequence[str],
     suspected: bool,
     stopped: str,
+    horizon: int | None,
 ) -> str:
-    """Empty if nothing is lacking. `suspected` says that a simulated orbit met an unsafe set."""
+    """Empty if nothing is lacking.
+
+    `suspected` says that a simulated orbit met an unsafe set. `horizon` is one that would work.
+    """
     notes = [stopped] if stopped else []
-    if survey and not (proof and proof.claim is Claim.ALL_TIME):
+    if survey and not (proof and proof.claim is survey.claim):
         if survey.diverges:
-            notes.append("some simulated orbits run away, so no bounded set can hold all of them")
+            notes.append(_RUNAWAY[survey.claim])
         if stopped:
             notes.append("try a longer run")
         elif not survey.diverges:
             notes.append(_obstacle(survey))
-        elif not proof:
+        elif not proof and survey.claim is Claim.ALL_TIME:
             notes.append("for while_inside, try more effort or another state set")
+        if horizon:
+            notes.append(f"a horizon of {horizon} steps should work: try --horizon {horizon}")
         if not proof and failures:
             notes.append(f"what the search met: {'; '.join(dict.fromkeys(failures))}")
     if proof and proof.system.unsafe and not (proof.safe or findings.counterexample):
@@ -42,6 +52,8 @@ def diagnose(
 
 
 def _obstacle(survey: Survey) -> str:
+    if survey.claim is Claim.UNTIL_HORIZON:
+        return f"the enclosure of the orbits grows too fast to reach the horizon: {_MORE}"
     neutral = int((abs(survey.exponents) < survey.neutral_rate).sum())
     if len(survey.exponents) and survey.exponents[0] > _CHAOTIC:
         return f"the orbits look chaotic, and may pass close to ones that escape: {_MORE}"

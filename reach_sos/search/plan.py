@@ -3,39 +3,50 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
+from ..algebra.exact import floats_around
 from ..proof.archive import encode
-from ..proof.model import Counterexample
+from ..proof.model import Counterexample, Proof
+from ..proof.steps import step_bounds
 from ..result.volume import Volume, volume_of
 from ..support.errors import InvalidProof
 from .budget import Budget, GaveUp, OutOfWork
 from .evidence.draft import blank_draft
 from .evidence.finish import finish
 from .evidence.front import Front
+from .horizons import first_steps
 from .orbits.survey import Survey
 from .strategy import Strategy
 from .task import Task
+from .tightness import excess, judged_by_width
 
 _SAMPLES = 30_000
 """Points for the volume that ranks drafts. Its error must stay below an effort's `gain`."""
 _PATIENCE = 2
 """Drafts in a row that may gain too little before their strategy is stopped."""
+_EXCESS_DIGITS = 2
+"""Between proofs whose widths agree to so many digits, the volume decides."""
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """The bytes of a proof file, not yet checked, with its estimated volume."""
+    """The bytes of a proof file, not yet checked, with its estimated volume.
+
+    Where proofs are judged by their width, `excess` is how far its bounds pass the extremes.
+    """
 
     strategy: str
     data: bytes
     safe: bool
     volume: Volume
+    excess: float | None = None
 
     @property
-    def merit(self) -> tuple[bool, float]:
-        return self.safe, -self.volume.log
+    def merit(self) -> tuple[bool, float, float]:
+        return self.safe, -round(self.excess or 0, _EXCESS_DIGITS), -self.volume.log
 
     def beats(self, other: "Candidate | None") -> bool:
         return other is None or self.merit > other.merit
@@ -81,18 +92,30 @@ class Plan:
     def _candidates(self, task: Task) -> Iterator[Candidate]:
         survey, best, idle = self.survey, None, 0
         front = Front.first(blank_draft(survey.system, survey.claim, task.budget), survey)
+        opening = cache(lambda: first_steps(front.draft.proof(), survey))
         for draft in self.strategy.drafts(front, task):
+            if survey.system.horizon is not None and not draft.trees:
+                draft = replace(draft, trees=opening())
             volume = volume_of(draft.proof(), _SAMPLES)
             unsafe = self.wants_safety and not (best and best.safe)
             fall = best.volume.log - volume.log if best else math.inf
             idle = 0 if unsafe or fall > -math.log(1 - self.gain) else idle + 1
-            if unsafe or fall > 0:
+            if unsafe or fall > 0 or not draft.successors:
                 budget = Budget(math.inf, self.deadline)
                 proof = finish(draft, budget, self.wants_safety, self.chose_state)
                 data = encode(replace(proof, counterexample=self.counterexample))
-                candidate = Candidate(self.strategy.name, data, proof.safe, volume)
+                candidate = Candidate(
+                    self.strategy.name, data, proof.safe, volume, _excess(proof, survey)
+                )
                 if candidate.beats(best):
                     yield (best := candidate)
             tight = best and best.volume.log <= self.enough and best.safe == self.wants_safety
             if tight or idle >= _PATIENCE:
                 return
+
+
+def _excess(proof: Proof, survey: Survey) -> float | None:
+    if not judged_by_width(survey) or proof.bounds is None:
+        return None
+    last = None if proof.system.horizon is None else step_bounds(proof)[-1]
+    return excess(survey, floats_around(proof.bounds), last)

@@ -22,21 +22,28 @@ from ..support.clock import Clock, OutOfTime
 from ..support.errors import InputError, InvalidProof
 from ..support.meter import announce, watched
 from ..support.threads import one_thread
-from ..systems.system import System, note_strict, require_system, with_state
+from ..systems.system import System, note_strict, require_system, with_horizon, with_state
 from .diagnosis import diagnose
+from .horizons import workable_horizon
 from .orbits.counterexamples import find_counterexample
 from .orbits.state_set import state_for
 from .orbits.survey import Survey, escape_of, survey_of
 from .orbits.voxels import simulated_volume
 from .plan import Candidate, Plan
-from .schedule import rounds
+from .schedule import leading, rounds
+from .strategy import Strategy
 from .task import landing_cost
+from .tightness import excess
 from .tuning import EFFORTS, MOST_BYTES
 from .workers import side_by_side
 
 _NEGLIGIBLE_SIDE, _NEGLIGIBLE_SHARE = 0.1, 0.01
 """A volume is not worth chasing below this share of a box with such sides, in the orbits' scale.
 That ends the search where the true volume is zero."""
+_LOOSE = 0.5
+"""Runs to a horizon that pass the extremes by this many widths hand over to pieces."""
+_MOST_FOR_PIECES = 10
+"""With more variables, disturbances and parameters, no affordable piece improves on runs."""
 
 
 def reach(
@@ -50,9 +57,10 @@ def reach(
 ) -> Enclosure:
     """Enclose everything that the system can reach, with a proof that the checker accepted.
 
-    It tries for all time, then for as long as an orbit stays in the state set. If neither is
-    proved the claim is "none", and the result's `reason` says why and what to try. On Ctrl-C
-    it returns the best proof so far. Without a time limit, the result is always the same.
+    It tries for all time, then for as long as an orbit stays in the state set; or if the system
+    has a horizon, up to that step. If nothing is proved the claim is "none", and the result's
+    `reason` says why and what to try. On Ctrl-C it returns the best proof so far. Without a time
+    limit, the result is always the same.
 
     Args:
         system: The system. If it has no state set, one is chosen from simulation.
@@ -115,67 +123,109 @@ class _Search:
         self._survey: Survey | None = None
         self._failures: list[str] = []
         self._suspected = False
+        self._horizon: int | None = None
         self.findings = Findings()
         self.stopped = ""
 
     def run(self) -> None:
+        system = self._system
         self.clock.begin("simulating")
-        self._survey = survey = survey_of(self._system, Claim.ALL_TIME)
-        if broken := contradiction(self._system.variables, survey.hull.T):
+        claim = Claim.ALL_TIME if system.horizon is None else Claim.UNTIL_HORIZON
+        self._survey = survey = survey_of(system, claim)
+        if broken := contradiction(system.variables, survey.hull.T):
             warnings.warn(f"a simulated orbit has {broken}; {SIMPLIFIED}", stacklevel=3)
-        if self._system.state is None:
-            self._system = with_state(self._system, state_for(survey))
-            self._survey = survey = replace(survey, system=self._system)
-            self.findings = replace(self.findings, chose_state=True)
+        if claim is Claim.ALL_TIME:
+            self._survey = survey = self._with_state(survey)
         self.findings = replace(self.findings, escape=escape_of(survey))
-        if self._system.unsafe:
+        if system.unsafe:
             self.clock.begin("looking for a counterexample")
             found, self._suspected = find_counterexample(self._system, survey.steps)
             self.findings = replace(self.findings, counterexample=found)
         if not survey.diverges:
             self._prove(survey)
-        if self._best is None:
+        if claim is Claim.UNTIL_HORIZON:
+            self._prove_past_the_horizon(survey)
+        elif self._best is None:
             self.clock.begin("simulating inside the state set")
             self._prove(survey_of(self._system, Claim.WHILE_INSIDE))
+        if not (self._best and self._best[1].claim is claim):
+            self.clock.begin("looking for a horizon that would work")
+            self._horizon = workable_horizon(self._given)
+
+    def _with_state(self, survey: Survey) -> Survey:
+        if self._system.state is None:
+            self._system = with_state(self._system, state_for(survey))
+            self.findings = replace(self.findings, chose_state=True)
+        return replace(survey, system=self._system)
+
+    def _prove_past_the_horizon(self, survey: Survey) -> None:
+        """Where runs blow up, pieces that hold for all time still answer the question."""
+        bounds = self._best and self._best[1].bounds
+        tight = bounds is not None and excess(survey, bounds) <= _LOOSE
+        if survey.diverges or (tight and self._knows_safety()):
+            return
+        self.clock.begin("simulating past the horizon")
+        lasting = survey_of(self._system, Claim.ALL_TIME)
+        if lasting.diverges:
+            self._failures.append("orbits run away after the horizon, so no pieces can hold them")
+            return
+        endless = with_horizon(self._system, None)
+        if not (tight and find_counterexample(endless, lasting.steps)[1]):
+            self._prove(replace(self._with_state(lasting), extremes=survey.extremes))
 
     def _prove(self, survey: Survey) -> None:
-        effort, counterexample = self._effort, self.findings.counterexample
-        self.findings = replace(self.findings, simulated_volume=None, simulated_bounds=survey.hull)
+        effort, reached = self._effort, survey.extremes
+        self.findings = replace(
+            self.findings,
+            simulated_volume=None,
+            simulated_bounds=reached.hull,
+            simulated_at_horizon=reached.last,
+        )
         negligible = np.log(_NEGLIGIBLE_SIDE * survey.scale).sum() + math.log(_NEGLIGIBLE_SHARE)
         enough = math.log(effort.goal) + negligible
-        wants_safety = bool(self._system.unsafe) and counterexample is None
-        for turn, (chosen, seconds) in enumerate(zip(rounds(survey), effort.seconds, strict=True)):
-            plans = [
-                Plan(
-                    strategy,
-                    survey,
-                    seconds,
-                    effort.gain,
-                    enough,
-                    self._degree,
-                    counterexample,
-                    wants_safety,
-                    self._deadline,
-                    self.findings.chose_state,
-                )
-                for strategy in chosen
-            ]
+        lead = [(leading(survey), effort.leading)]
+        rest = list(zip(rounds(survey), effort.seconds, strict=True))
+        # A user who gives a degree wants pieces of that degree.
+        stages = [*lead, *rest] if self._degree is None else [*rest, *lead]
+        for turn, (chosen, seconds) in enumerate(stage for stage in stages if stage[0]):
+            is_lead = chosen is lead[0][0]
+            if is_lead and turn and self._best and self._knows_safety():
+                return
             self.clock.begin(f"{survey.claim}: trying {', '.join(s.name for s in chosen)}")
-            for outcome in self._outcomes(plans):
+            for outcome in self._outcomes([self._plan(s, survey, seconds, enough) for s in chosen]):
                 self._consider(outcome)
             announce()
             if turn == 0:  # Only now, so that a first proof does not wait for it.
                 truth = simulated_volume(survey)
-                self.findings = replace(self.findings, simulated_volume=truth)
+                if survey.claim is Claim.UNTIL_HORIZON or survey.system.horizon is None:
+                    self.findings = replace(self.findings, simulated_volume=truth)
                 if truth:
                     enough = math.log(effort.goal) + np.logaddexp(negligible, math.log(truth))
-            best = self._best and self._best[0]
-            if (
-                best
-                and best.volume.log <= enough
-                and (best.safe or not wants_safety or self._suspected)
-            ):
-                return
+            if self._best and self._knows_safety():
+                best = self._best[0]
+                tight = best.excess is not None and 1 + best.excess <= effort.goal
+                too_many = is_lead and survey.arguments > _MOST_FOR_PIECES
+                if tight or too_many or best.volume.log <= enough:
+                    return
+
+    def _plan(self, strategy: Strategy, survey: Survey, seconds: float, enough: float) -> Plan:
+        counterexample = self.findings.counterexample
+        return Plan(
+            strategy,
+            survey,
+            seconds,
+            self._effort.gain,
+            enough,
+            self._degree,
+            counterexample,
+            bool(self._system.unsafe) and counterexample is None,
+            self._deadline,
+            self.findings.chose_state,
+        )
+
+    def _knows_safety(self) -> bool:
+        """Whether more work could not settle it."""
+        return not self._system.unsafe or self._suspected or bool(self._best and self._best[0].safe)
 
     def _outcomes(self, plans: list[Plan]) -> Iterable[Candidate | str]:
         # The first proof is found here, where it is not lost if the search is interrupted.
@@ -218,7 +268,13 @@ class _Search:
             with suppress(OutOfTime, KeyboardInterrupt):
                 findings = replace(findings, volume=volume_of(proof, SAMPLES))
         reason = diagnose(
-            self._survey, proof, findings, self._failures, self._suspected, self.stopped
+            self._survey,
+            proof,
+            findings,
+            self._failures,
+            self._suspected,
+            self.stopped,
+            self._horizon,
         )
         findings = replace(findings, reason=reason, seconds=time.time() - self._start)
         return with_findings(enclosure, findings)

@@ -24,6 +24,8 @@ class Suitability(IntEnum):
     """It is made for orbits like these."""
     BEST = 5
     """It uses a structure of the system that the others can't."""
+    FIRST = 6
+    """It takes seconds, and is seldom bettered. It runs before the rounds, which it may spare."""
 
 
 @dataclass(frozen=True)

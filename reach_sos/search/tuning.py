@@ -14,19 +14,21 @@ class Effort:
 
     Attributes:
         seconds: The estimated seconds for one strategy, in each of the three rounds.
-        goal: The ratio to the simulated volume that is tight enough.
+        leading: The same for runs before the rounds. Only a first proof may use most of it.
+        goal: The ratio to the simulated volume, or width, that is tight enough.
         gain: The least relative fall in volume for which a strategy goes on.
     """
 
     seconds: tuple[float, float, float]
+    leading: float
     goal: float
     gain: float
 
 
 EFFORTS = {
-    "quick": Effort((2, 8, 4), math.inf, 0.1),
-    "normal": Effort((3, 55, 8), 1.06, 0.02),
-    "thorough": Effort((6, 240, 40), 1.03, 0.004),
+    "quick": Effort((2, 8, 4), 25, math.inf, 0.1),
+    "normal": Effort((3, 55, 8), 80, 1.06, 0.02),
+    "thorough": Effort((6, 240, 40), 400, 1.03, 0.004),
 }
 
 MARGIN = 1e-5

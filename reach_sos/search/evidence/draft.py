@@ -7,7 +7,7 @@ import numpy as np
 
 from ...algebra.exact import dyadic
 from ...algebra.geometry import Interval
-from ...proof.model import Claim, Evidence, Proof, Source
+from ...proof.model import Claim, Evidence, Fork, Proof, Run, Source
 from ...proof.obligations import Image, hull_obligations, unshaped_sets
 from ...proof.pieces import OrientedBox, Piece
 from ...proof.ranges import value_range
@@ -32,6 +32,7 @@ class Draft:
     successors: dict[Source, tuple[int, ...]] = field(default_factory=dict)
     hulls: dict[str, tuple[Interval, ...]] = field(default_factory=dict)
     evidence: dict[Source | None, dict[str, Evidence]] = field(default_factory=dict)
+    trees: Sequence[Run | Fork] = ()
 
     def copy(self) -> "Draft":
         evidence = {source: dict(found) for source, found in self.evidence.items()}
@@ -41,9 +42,8 @@ class Draft:
 
     def proof(self) -> Proof:
         found = {name: e for part in self.evidence.values() for name, e in part.items()}
-        return Proof(
-            self.system, self.claim, tuple(self.pieces), self.successors, self.hulls, found
-        )
+        parts = tuple(self.pieces), self.successors, self.hulls, found
+        return Proof(self.system, self.claim, *parts, trees=self.trees)
 
     def image(self, source: Source) -> Image:
         return Image(Proof(self.system, self.claim, self.pieces, {}, self.hulls, {}), source)
@@ -90,6 +90,7 @@ class Draft:
 
 def blank_draft(system: System, claim: Claim, budget: Budget) -> Draft:
     """A draft with no pieces yet, but with a proved hull for each set that has no shape."""
+    claim = claim if system.horizon is None else Claim.UNTIL_HORIZON
     draft = Draft(system, claim, evidence={None: {}})
     for name, region in unshaped_sets(system).items():
         center, radii = region.frame.float_center, region.frame.float_matrix.diagonal()

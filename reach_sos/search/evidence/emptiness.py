@@ -1,6 +1,7 @@
 """Evidence that a set is empty, or that a polynomial is bounded on it. No level is unknown."""
 
 from collections.abc import Iterable, Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...proof import names
 from ...proof.evidence import discharge
 from ...proof.model import Certificate, Evidence, Term
 from ...proof.obligations import Conditions, Obligation
-from ...proof.ranges import restricted
+from ...proof.ranges import restricted, value_range
 from ...solver.program import Nonnegative, Rows
 from ...support.errors import InvalidProof
 from ..budget import Budget
@@ -66,6 +67,16 @@ def prove_empty(obligations: Iterable[Obligation], budget: Budget) -> dict[str, 
             return None
         found[obligation.name] = part.wrap(part.settled)
     return found
+
+
+def opposed(obligation: Obligation) -> Certificate | None:
+    """Two flat conditions whose sum is negative, such as an unsafe face and a cut along it."""
+    flat = {name: c.poly for name, c in obligation.conditions.items() if degree_of(c.poly) == 1}
+    for pair in combinations(flat, 2):
+        total = flat[pair[0]] + flat[pair[1]]
+        if total[(0,) * obligation.dimension] < 0 and value_range(total)[1] < 0:
+            return Certificate(tuple(Term((name,), np.ones((1, 1))) for name in pair))
+    return None
 
 
 def prove_empty_everywhere(obligation: Obligation, budget: Budget) -> Certificate | None:

@@ -1,6 +1,6 @@
 """The strategies, one a file. Among equally suitable ones, the earlier in this list runs first."""
 
-from . import cells, invariant_pieces, piece_chain, stretches, turning_boxes, upright_boxes
+from . import cells, invariant_pieces, piece_chain, runs, stretches, turning_boxes, upright_boxes
 
 STRATEGIES = [
     invariant_pieces.STRATEGY,
@@ -9,4 +9,5 @@ STRATEGIES = [
     piece_chain.STRATEGY,
     stretches.STRATEGY,
     cells.STRATEGY,
+    runs.STRATEGY,
 ]

@@ -1,0 +1,147 @@
+"""Runs from parts of the start: each is followed to its end, and the loosest is split in two."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...proof.forms import TINY, Exact
+from ...proof.model import Fork, Run
+from ...proof.runs import box_of_starts, split
+from ...proof.stepping import exact
+from ...systems.system import dynamics_of
+from ..tightness import excess
+from .closing import find_tail
+from .directions import MOST_TURNED
+from .runner import Course, Runner, joined
+
+_SETTLED = 3
+"""Where outputs are turned, a run goes at least to this milestone, for the sake of its volume."""
+_SHARE_FOR_VOLUME, _SHARE_FOR_HORIZON = 0.01, 0.5
+"""Of the budget. A run that needs more to settle, or to reach its horizon, takes a tail sooner."""
+_LONGER, _LONGEST = 2, 4
+"""A run whose tail fails goes on for this many times as long, up to so many times the survey's."""
+_NOTICEABLE = 0.004
+"""A run goes on past a tail only while that can tighten it by this share of a width."""
+_STRAIGHT = 1e-3
+"""The weight of a variable in no nonlinear term. Splitting it can still tell modes apart."""
+_DEEPEST = 30
+"""Splits of one box. Each halves a side."""
+
+
+@dataclass(eq=False)
+class Branch:
+    """A box of starts, with its run or else its two halves.
+
+    Attributes:
+        run: None if it blew up, or if no tail closed it.
+        excess: How far the run passes the extremes, in widths.
+        axis: The side to split, if any has a width.
+        seconds: The estimated work that it took.
+    """
+
+    part: int
+    box: Exact
+    run: Run | None
+    excess: float
+    axis: int | None
+    seconds: float
+    depth: int = 0
+    halves: tuple["Branch", "Branch"] | None = None
+
+    def tips(self) -> list["Branch"]:
+        return [tip for half in self.halves for tip in half.tips()] if self.halves else [self]
+
+    @property
+    def worst(self) -> float:
+        """The excess of the tighter of its own run and its halves' runs."""
+        return min(self.excess, max(h.worst for h in self.halves)) if self.halves else self.excess
+
+    def tree(self) -> Run | Fork:
+        """Only for a branch whose `worst` is finite."""
+        if self.halves and self.axis is not None and self.worst < self.excess:
+            return Fork(self.axis, self.halves[0].tree(), self.halves[1].tree())
+        assert self.run is not None
+        return self.run
+
+
+def roots(course: Course, corners: bool, goal: float) -> list[Branch]:
+    """One run from each initial part."""
+    parts = range(len(course.blank.system.initial))
+    return [_follow(course, k, box_of_starts(course.blank, k), corners, goal) for k in parts]
+
+
+def grow(course: Course, branch: Branch, corners: bool, goal: float) -> None:
+    """Split a tip."""
+    assert branch.axis is not None
+    below, above = (
+        _follow(course, branch.part, half, corners, goal) for half in split(branch.box, branch.axis)
+    )
+    for half in (below, above):
+        half.depth = branch.depth + 1
+        half.axis = half.axis if half.depth < _DEEPEST else None
+    branch.halves = below, above
+
+
+def _follow(course: Course, part: int, box: Exact, corners: bool, goal: float) -> Branch:
+    budget, horizon = course.budget, course.blank.system.horizon
+    before, each = budget.spent, course.step_seconds(corners)
+    milestones = list(_milestones(course, each))
+    direct = horizon is not None and horizon * each <= _SHARE_FOR_HORIZON * budget.left
+    length = horizon if horizon is not None and direct else milestones[0]
+    runner, best, least = Runner(course, part, box, corners, length), None, math.inf
+    for steps in [length] if direct else milestones:
+        runner.extend(steps if horizon is None else min(steps, horizon))
+        if runner.is_lost:
+            break
+        run, own = runner.run(), excess(course.survey, runner.hull)
+        if not runner.states or len(runner) == horizon:
+            last = run.outputs[-1].hull if runner.states and run.outputs else None
+            best, least = run, excess(course.survey, runner.hull, last)
+            break
+        guess = None if len(runner) else course.survey.extremes.hull
+        if tail := find_tail(course, runner.states, guess):
+            found = excess(course.survey, joined(runner.hull, tail.output.hull))
+            stalled = found > least - _NOTICEABLE
+            if found < least:
+                best, least = replace(run, tail=tail), found
+            if stalled or least <= max(goal, own + _NOTICEABLE):
+                break
+    return Branch(part, box, best, least, _axis(course, runner), budget.spent - before)
+
+
+def _milestones(course: Course, each: float) -> Iterator[int]:
+    """The rising numbers of steps after which a tail is tried."""
+    survey = course.survey
+    listed = survey.milestones()
+    if survey.system.dimension <= MOST_TURNED:
+        first = min(listed[_SETTLED], int(_SHARE_FOR_VOLUME * course.budget.allowed / each))
+    else:
+        first = 0 if course.is_affine else listed[0]
+    yield first
+    yield from (steps for steps in listed if steps > first)
+    steps = max(first, listed[-1])
+    while (steps := _LONGER * steps) <= _LONGEST * survey.steps:
+        yield steps
+
+
+def _axis(course: Course, runner: Runner) -> int | None:
+    """The side that moves the variables most, each weighed by its part in the nonlinear terms."""
+    box, n = runner.box, len(course.scale)
+    widths = np.diff(box)[:, 0].astype(float)
+    if not widths.any():
+        return None
+    whole = box_of_starts(course.blank, runner.part)
+    whole[:n] = exact(course.survey.extremes.hull)
+    table, stepper = course.stepper.table, course.stepper
+    sizes = np.abs(table.on(stepper.arguments(whole))[:, 1:])
+    shares = (sizes / (sizes.sum(axis=1, keepdims=True) + TINY)).astype(float).sum(axis=0)
+    bends = np.zeros(len(dynamics_of(course.blank.system).arguments))
+    for term, share in zip(table.terms[1:], shares, strict=True):
+        for axis, degree in term if sum(k for _, k in term) > 1 else ():
+            bends[axis] += degree * share
+    bends = np.r_[bends[:n], bends[len(bends) + n - len(box) :]]
+    scale = np.r_[course.scale, np.diff(whole[n:])[:, 0].astype(float)]
+    moves = (runner.leverage + np.diag(widths)) / np.where(scale > 0, scale, 1)
+    return int(np.where(widths > 0, moves @ (bends + _STRAIGHT), -1).argmax())

@@ -1,0 +1,152 @@
+"""A run under construction. It takes the checker's own steps, and records outputs around them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...algebra.exact import floats_around
+from ...proof.forms import Exact, Forms
+from ...proof.model import Proof, Run
+from ...proof.pieces import Output
+from ...proof.runs import advance, first_states
+from ...proof.stepping import States, Stepper
+from ...support.arrays import Array
+from ...support.errors import InvalidProof
+from ...systems.system import dynamics_of
+from ..budget import Budget
+from ..orbits.survey import Survey, scale_of
+from ..tightness import excess
+from .directions import MOST_TURNED, directions_around, oblique_faces
+
+_COLUMNS, _MOST_ENTRIES = 100, 60_000
+"""Past this many columns for each row, or entries in all, the lesser half is boxed. More columns
+wrap less, and make each step dearer."""
+_MOST_SQUARED = 8
+"""A start with more coordinates is followed at degree 1: their products would be too many."""
+_LOST = 100.0
+"""A run that passes the extremes by this many widths has blown up."""
+_MOST_NUMBERS = 300_000
+"""A run whose directions would take more of the proof file is cut along fewer, or none."""
+_STEP, _ENTRY, _PRODUCT, _CORNER = 7e-4, 3e-6, 1.5e-9, 8e-5
+"""Estimated seconds: for any step, a rational entry, a whole product, and a variable of a corner."""
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """What all the runs of one proof share. `blank` has the system and its hulls."""
+
+    blank: Proof
+    survey: Survey
+    budget: Budget
+
+    @cached_property
+    def stepper(self) -> Stepper:
+        return Stepper(self.blank)
+
+    @cached_property
+    def scale(self) -> Array:
+        return scale_of(self.survey.extremes.hull)
+
+    @cached_property
+    def unsafe_faces(self) -> Array:
+        return oblique_faces(self.blank.system)
+
+    @cached_property
+    def is_affine(self) -> bool:
+        dynamics = dynamics_of(self.blank.system)
+        return len(dynamics.modes) == 1 and dynamics.degree(0) == 1 and not dynamics.guard(0)
+
+    def step_seconds(self, corners: bool) -> float:
+        """With as many columns as are ever kept, and turned directions where they are used."""
+        n, modes = len(self.scale), len(dynamics_of(self.blank.system).modes)
+        entries = modes * n * len(self.stepper.table.terms)
+        seconds = _STEP * modes + entries * (_ENTRY + _PRODUCT * _most_columns(n))
+        seconds += (n <= MOST_TURNED) * (_STEP / 2 + n * n * _ENTRY)
+        return seconds + corners * _CORNER * self._corner_variables
+
+    @cached_property
+    def _corner_variables(self) -> int:
+        dynamics = dynamics_of(self.blank.system)
+        polys = (f for mode in dynamics.modes for f in dynamics.expanded(mode))
+        return sum(1 + sum(d > 0 for d in f.degrees()) * (f.total_degree() > 1) for f in polys)
+
+
+class Runner:
+    """The run from one box of starts, of an initial part.
+
+    Attributes:
+        states: Those after the last output. None once no orbit goes on.
+        is_lost: Whether the run has blown up. Its outputs so far still hold.
+        hull: The range of the variables so far.
+        leverage: For each side of `box`, how far it has moved each variable and parameter.
+    """
+
+    def __init__(self, course: Course, part: int, box: Exact, corners: bool, length: int) -> None:
+        self.course, self.part, self.box, self.is_lost = course, part, box, False
+        self._moving, n = np.flatnonzero(box[:, 0] < box[:, 1]), len(course.scale)
+        degree = 1 if course.is_affine or len(self._moving) > _MOST_SQUARED else 2
+        self.states = first_states(course.blank, part, box, degree)
+        self._outputs: list[Output] = []
+        self._frames: dict[int, tuple[int, Array]] = {}
+        self._run = Run(self._outputs, degree, corners, self._frames)
+        self._turned = length * n * (n + 2) <= _MOST_NUMBERS
+        self._many = n <= 3 and length * n * 20 <= _MOST_NUMBERS / 10
+        self.hull = course.survey.extremes.hull[:, ::-1] * 1.0
+        self.leverage = np.zeros((len(box), len(box)))
+
+    def __len__(self) -> int:
+        return len(self._outputs)
+
+    def run(self) -> Run:
+        return replace(self._run, outputs=tuple(self._outputs), frames=dict(self._frames))
+
+    def extend(self, steps: int) -> None:
+        """Go on up to that step, unless the run ends or blows up before."""
+        course = self.course
+        while len(self) < steps and self.states and not self.is_lost:
+            course.budget.spend(course.step_seconds(self._run.corners))
+            self._plan_boxing(self.states)
+            try:
+                states = advance(course.stepper, self.states, self._run, len(self) + 1)
+                output = states and self._output(states)
+            except (InvalidProof, OverflowError):
+                self.is_lost = True
+                return
+            if output and not excess(course.survey, output.hull) < _LOST:
+                self.is_lost = True
+                return
+            self.states = states
+            if output:
+                self._outputs.append(output)
+                self.hull = joined(self.hull, output.hull)
+
+    def _plan_boxing(self, states: States) -> None:
+        forms = states.forms
+        if len(forms.balls) - states.fixed > (most := _most_columns(len(forms.table))):
+            small = forms.table[:, forms.least(states.fixed, most // 2)].astype(float)
+            frame = np.linalg.eigh(small @ small.T)[1].astype(np.float32).astype(float)
+            self._frames[len(self) + 1] = most // 2, frame
+
+    def _output(self, states: States) -> Output:
+        course, spread = self.course, spread_of(states.forms)
+        self.leverage[self._moving] += np.abs(spread[:, : states.own].T)
+        directions, n = course.unsafe_faces, len(course.scale)
+        if self._turned:
+            turned = directions_around(spread[:n], course.scale, many=self._many)
+            directions = np.vstack([turned, directions])
+        return Output(floats_around(states.sides(directions)), directions)
+
+
+def spread_of(forms: Forms) -> Array:
+    """What each symbol adds to each row, in floating point."""
+    return np.asarray(forms.table * forms.unit.astype(float)[:, None])
+
+
+def joined(first: Array, second: Array) -> Array:
+    """The smallest box around two."""
+    return np.stack([np.fmin(first, second)[:, 0], np.fmax(first, second)[:, 1]], axis=1)
+
+
+def _most_columns(rows: int) -> int:
+    return max(4 * rows, min(_COLUMNS * rows, _MOST_ENTRIES // rows))

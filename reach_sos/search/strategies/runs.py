@@ -1,0 +1,81 @@
+"""Runs: the start is followed step by step, up to the horizon or until a tail closes them.
+
+They solve no program, so their cost grows slowly with the number of variables.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from ...proof.model import Claim
+from ...systems.system import dynamics_of
+from ..budget import OutOfWork
+from ..evidence.branches import Branch, grow, roots
+from ..evidence.closing import frozen_variables
+from ..evidence.draft import Draft
+from ..evidence.front import Front
+from ..evidence.runner import Course
+from ..orbits.survey import Survey
+from ..strategy import Strategy, Suitability
+from ..task import Task
+from ..tightness import judged_by_width
+
+_GOAL = 0.015
+"""Runs that pass the extremes by less than this share of a width are tight enough."""
+_TIGHTENING, _FOR_SAFETY = 0.04, 0.2
+"""The shares of the budget up to which runs are tightened, and then if they are not yet safe.
+The rest is only for a first proof that is long by nature."""
+_CHEAP = 0.004
+"""A run that takes less than this share of the budget uses corners from the first."""
+
+
+def suitability(survey: Survey) -> Suitability:
+    """A tail needs orbits that draw together. A few pieces follow a small, fast map better."""
+    system, dynamics = survey.system, dynamics_of(survey.system)
+    if survey.claim is Claim.UNTIL_HORIZON:
+        return Suitability.NONE if survey.diverges else Suitability.FIRST
+    if survey.claim is Claim.WHILE_INSIDE or system.horizon is not None or survey.diverges:
+        return Suitability.NONE
+    if len(dynamics.modes) == 1 and dynamics.degree(0) == 1:
+        return Suitability.FIRST
+    if (survey.exponents > -survey.neutral_rate).sum() > frozen_variables(system).sum():
+        return Suitability.NONE
+    first = judged_by_width(survey) or survey.is_slow or system.parameters
+    return Suitability.FIRST if first else Suitability.FALLBACK
+
+
+def is_quick(survey: Survey) -> bool:
+    return False
+
+
+def drafts(front: Front, task: Task) -> Iterator[Draft]:
+    """One run from each initial part, then with corners, then from ever smaller boxes."""
+    budget, survey = task.budget, task.survey
+    course = Course(front.draft.proof(), survey, budget)
+    cheap = survey.steps * course.step_seconds(True) < _CHEAP * budget.allowed
+    corners = cheap and not course.is_affine
+    branches, shown = roots(course, corners, _GOAL), math.inf
+    for share, goal in ((0, _GOAL), (_TIGHTENING, _GOAL), (_FOR_SAFETY, 0))[: 2 + task.avoid]:
+        while not course.is_affine and _worst(branches) > goal:
+            left = share * budget.allowed - budget.spent
+            dearer = course.step_seconds(True) / course.step_seconds(False)
+            tip = max((t for b in branches for t in b.tips()), key=lambda t: (t.excess, -t.depth))
+            if not corners and dearer * sum(b.seconds for b in branches) < left:
+                branches, corners = min(branches, roots(course, True, _GOAL), key=_worst), True
+            elif tip.axis is not None and 2 * tip.seconds < left:
+                grow(course, tip, corners, _GOAL)
+            else:
+                break
+        if _worst(branches) < shown:
+            shown = _worst(branches)
+            yield replace(front.draft.copy(), trees=[branch.tree() for branch in branches])
+    if shown == math.inf:
+        ending = "reaches the horizon" if survey.system.horizon is not None else "can be closed"
+        raise OutOfWork(f"no run {ending} before it blows up")
+
+
+def _worst(branches: Sequence[Branch]) -> float:
+    return max(branch.worst for branch in branches)
+
+
+STRATEGY = Strategy("runs", drafts, suitability, is_quick)
