@@ -96,8 +96,10 @@ def problem(tmp_path):
     return path
 
 
-def sweep(problem, vary, executor, folder="out", progress=lambda _: None, search=QUICK):
-    store = Store(problem.parent / folder, make_cases(problem, vary, {}, search))
+def sweep(
+    problem, vary, executor, folder="out", progress=lambda _: None, search=QUICK, horizon=None
+):
+    store = Store(problem.parent / folder, make_cases(problem, vary, {}, search, horizon))
     store.resume(lambda _: None)
     run_sweep(store, executor if callable(executor) else lambda: nullcontext(executor), progress)
     return store
@@ -161,6 +163,35 @@ def test_a_stored_verdict_counts_only_if_the_checker_bears_it_out(problem):
     assert answers(again)[:4] == answers(first)[:4] and again.rows()[4]["safety"] == "unsafe"
 
 
+def test_each_horizon_has_its_own_records(problem):
+    problem.write_text("horizon = 3\n" + PROBLEM)
+    vary, solved = {"a": "0.5:0.5:1"}, []
+    for given, horizon in [(None, 3), (0, 0), (float("inf"), None), (3, 3)]:
+        store = sweep(problem, vary, executor := Serial(), horizon=given)
+        solved.append(len(executor.solved))
+        with store.table.open() as table:
+            (line,) = csv.DictReader(table)
+        assert store.rows()[0]["horizon"] == horizon
+        assert line.get("horizon") == (None if horizon is None else str(horizon))
+    assert solved == [1, 1, 1, 0]
+
+
+def test_stored_step_bounds_are_checked(problem):
+    store = sweep(problem, vary := {"a": "0.5:0.5:1"}, Serial(), horizon=1)
+    rewrite(store, 0, step_bounds=[[[0.5, 1]], [[0.25, 0.3]]])
+    (row,) = sweep(problem, vary, again := Serial(), horizon=1).rows()
+    assert again.solved and row["step_bounds"][1][0] == pytest.approx([0.25, 0.5], abs=0.01)
+
+
+def test_stored_orbits_keep_their_parameters(problem):
+    problem.write_text(PROBLEM.replace("0.25", "[0.5, 3]") + "unsafe = { where = 'x >= 1.9' }")
+    vary = {"top": "1:1:1"}
+    (first,) = sweep(problem, vary, Serial(), horizon=1).rows()
+    (row,) = sweep(problem, vary, Serial(breaks=range(9)), horizon=1).rows()
+    orbit = row["counterexample"]
+    assert row == first and orbit["parameters"][0] * orbit["start"][0] >= 1.9
+
+
 def test_a_folder_of_the_first_release_resumes_with_all_that_it_had(released):
     store = resumed(released)
     for row, record in zip(store.rows(), sorted(RELEASED.glob("*/records/*")), strict=True):
@@ -197,6 +228,7 @@ def test_checked_keys_that_a_record_lacks_come_from_the_checker(released):
 )
 def test_a_malformed_estimate_is_left_out(released, junk):
     keys = ["volume", "volume_error", "simulated_volume", "fraction", "seconds", "escape", "reason"]
+    keys.append("simulated_bounds")
     rewrite(resumed(released), 1, **dict.fromkeys(keys, junk))
     row = resumed(released).rows()[1]
     assert row["claim"] == "all_time" and {row[key] for key in keys} == {None}
