@@ -17,6 +17,7 @@ from ..systems.steering import steer
 from ..systems.system import System
 from .containment import enclosed
 from .polytopes import stacked
+from .rows import FEW
 from .volume import Volume
 
 
@@ -35,6 +36,8 @@ def draw_set(
         estimate = volume()
         chosen = {"samples": estimate and estimate.points, **chosen}
         return plot_set(system, partial(enclosed, proof), **chosen)
+    if system.dimension > FEW and chosen["variables"] is None and chosen["at"] is None:
+        chosen["variables"] = _first_moving(proof)
     boxes = [part.bounds for part in system.initial if isinstance(part, Box)]
     uncut = np.zeros((0, system.dimension))
     stacks = stacked([*(Output(box, uncut) for box in boxes), *proof.outputs])
@@ -81,6 +84,12 @@ def _window(system: System, proof: Proof) -> Array | None:
     if (widths > 0).all() and (widths < 0.4 * np.ptp(window, axis=1)).all():
         return np.asarray(bounds + np.outer(widths, [-0.1, 0.1]))
     return window
+
+
+def _first_moving(proof: Proof) -> list[int]:
+    """The first two variables, passing over those that never move."""
+    still = [lo == hi for lo, hi in proof.bounds or ()] or [False, False]
+    return sorted(range(len(still)), key=still.__getitem__)[:2]
 
 
 def _states(system: System, orbit: Counterexample) -> Array:

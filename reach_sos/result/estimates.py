@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..algebra.floats import spacing
 from ..algebra.sets import Box, geometry_of
 from ..proof.model import Claim, Proof
 from ..support.arrays import Array
@@ -20,7 +21,8 @@ def comparisons(bounds: Array, seen: Array | None) -> list[str]:
     """For each variable, what orbits reached, and how far that is from each of its bounds."""
     if seen is None or not np.isfinite(seen).all():
         return [""] * len(bounds)
-    gaps = np.maximum((bounds - seen) * [-1, 1], 0) + 0.0
+    gaps = (bounds - seen) * [-1, 1]
+    gaps[gaps <= spacing(np.abs(seen))] = 0
     return columns(
         [
             ("   (simulated: ", f"{lo:.6g}", " to ", f"{hi:.6g}", f"; gaps {a:.2g}, {b:.2g})")
@@ -41,7 +43,7 @@ def tightness_rows(system: System, ranges: dict[str, tuple[Array, Array | None]]
             moves = widths > _STILL * np.abs(seen).max(axis=1)
             ratios = np.where(moves, np.ptp(bounds, axis=1) / widths, 0)
         if ratios.max() > 0:
-            worst = f"{max(ratios.max(), 1):.4g} times as wide as simulated"
+            worst = f"{max(ratios.max(), 1):#.4g}".rstrip(".") + " times the simulated width"
             texts.append(f"{when}at worst {worst}, for {system.variables[ratios.argmax()]}")
     if texts:
         texts.append("no bound is further from the truth than its gap (estimates)")
@@ -70,16 +72,17 @@ def volume_rows(proof: Proof, volume: Volume, truth: float | None) -> Table:
 
 def size_rows(proof: Proof, strategy: str | None) -> Table:
     """What the enclosure is made of."""
-    ending = f" ({strategy})" * bool(strategy) + ", and the initial set"
     lengths = [len(run.outputs) for run in proof.runs]
-    runs = f"{len(lengths)}, of {'up to ' * (len(set(lengths)) > 1)}"
-    runs += _counted(max(lengths, default=0), "step")
+    runs = str(len(lengths))
+    if any(lengths):
+        runs += f", of {'up to ' * (len(set(lengths)) > 1)}{_counted(max(lengths), 'step')}"
     if tails := sum(run.tail is not None for run in proof.runs):
-        runs += f", with {_counted(tails, 'tail')} for all later steps"
+        runs += f", with {_counted(tails, 'tail')} for all {'later ' * any(lengths)}steps"
     if proof.by_runs:
-        return [("runs", runs + ending)]
+        return [("runs", f"{runs}, and the initial set")]
     sharpening = [("runs", f"{runs}, to sharpen the bounds of those steps")] if lengths else []
-    return [("pieces", f"{len(proof.pieces)}{ending}"), *sharpening]
+    how = f" ({strategy})" if strategy else ""
+    return [("pieces", f"{len(proof.pieces)}{how}, and the initial set"), *sharpening]
 
 
 def escape_text(system: System, orbit: Orbit) -> str:

@@ -114,7 +114,10 @@ def bound_rows(proof: Proof, steps: Array | None, findings: Findings) -> Table:
         rows.append(("at horizon", f"none: no orbit gets as far as step {first}"))
     elif steps is not None:
         ranges["at the horizon, "] = last = steps[-1], findings.simulated_at_horizon
-        rows += labelled("at horizon", _bound_lines(system, steps[-1].tolist(), *last))
+        exact = steps[-1].tolist()
+        if proof.bounds:  # Where a step's bound is just the overall one, it keeps its digits.
+            exact = np.where(steps[-1] == ranges[""][0], np.array(proof.bounds), exact).tolist()
+        rows += labelled("at horizon", _bound_lines(system, exact, *last))
     return rows + estimates.tightness_rows(system, ranges)
 
 

@@ -2,6 +2,7 @@ import csv
 import errno
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 QUICK = "reach line.toml --effort quick --no-picture --json"
@@ -115,3 +116,26 @@ def test_a_sweep_in_local_processes_and_its_resumption(command):
     again = command(line)
     assert again.code == 0 and "2 of 2 results are already" in again.err
     assert again.out.count("all_time") == 2
+
+
+def test_a_horizon_gets_its_steps_in_the_json_and_a_second_picture(command):
+    run = command("reach line.toml --set a=2 --horizon 3 --effort quick --json --out here")
+    report, truth = run.json, [[[2**k / 2, 2**k]] for k in range(4)]
+    assert (run.code, report["claim"], report["horizon"]) == (0, "until_horizon", 3)
+    assert np.array(report["step_bounds"]) == pytest.approx(np.array(truth), rel=0.01)
+    assert report["simulated_bounds"] == [[pytest.approx(0.5), pytest.approx(8)]]
+    assert {path.name for path in Path("here").glob("*.png")} == {"enclosure.png", "steps.png"}
+    again = command(f"{QUICK} --out here")
+    assert again.json["step_bounds"] is None and "steps.png is from an earlier run" in again.err
+
+
+def test_many_variables_get_as_many_bands_as_there_is_time_for(command, monkeypatch):
+    names, panels = [f"x{k}" for k in range(10)], []
+    formulas = [f"{x}/2" for x in names]
+    problem = f"horizon = 2\nvariables = {names}\ndynamics = {formulas}\n"
+    Path("many.toml").write_text(f"{problem}initial = {{ box = {[[1, 2]] * 10} }}")
+    monkeypatch.setattr("reach_sos.cli.reach.save_panels", lambda *given: panels.append(given[1:]))
+    monkeypatch.setattr("reach_sos.plot.bands._PANEL_SECONDS", 1e9)
+    assert command("reach many.toml --effort quick").code == 0
+    assert "only 8 of the 10" in command("reach many.toml --effort quick --time-limit 999").err
+    assert panels == [(Path("out/many/enclosure.png"), count) for count in (10, 8)]

@@ -87,6 +87,11 @@ def test_a_projection_of_many_variables_reaches_the_corners_that_orbits_miss(lin
     assert ax.get_title().endswith("projection")
 
 
+def test_a_projection_passes_over_variables_that_never_move(linear):
+    ax = linear(np.eye(4), 1, [(0, 0), (0, 1), (3, 3), (0, 1)]).plot(axes())
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("x1", "x3")
+
+
 def test_a_band_with_its_orbits_an_unsafe_limit_and_a_counterexample(linear, monkeypatch):
     monkeypatch.delitem(sys.modules, "matplotlib.pyplot", raising=False)
     orbit = Counterexample((fmpq(1), fmpq(2)), (0, 0), ((), ()), 0)
