@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...algebra.floats import ENTRIES_AT_ONCE
 from ...algebra.sets import Box, Ellipsoid
 from ...support.arrays import Array, Indices, Mask
 from ...systems.simulation import Orbit, step_seconds
@@ -27,6 +26,8 @@ _WILD = 1e3
 _GROW, _TURN, _FAIL = 1.5, 0.5, 0.6
 """The factors of a share whose slope holds or reverses, and of all of them after a loss.
 Lower ones settle sooner, and may stop short."""
+_ENTRIES = 2**21
+"""The arguments of the orbits that climb together. More need fewer calls, and more memory."""
 _PASSES = 3
 """A round's cost, in simulations of its orbits."""
 
@@ -79,6 +80,7 @@ class Ascent:
         floors: The heights that are known to be reached already.
         within: Orbits that leave this set stop.
         anytime: Whether every step of an orbit counts, or only the one aimed at.
+        midway: Whether the seeds are later parts of orbits, whose start must stay.
 
     Attributes:
         records: The greatest height of each goal.
@@ -92,7 +94,9 @@ class Ascent:
         floors: Array,
         budget: Budget,
         within: Box | Ellipsoid | None = None,
+        *,
         anytime: bool = True,
+        midway: bool = False,
     ) -> None:
         self.system, self.goals, self.records = system, goals, floors.copy()
         self.holders: dict[int, Orbit] = {}
@@ -102,10 +106,10 @@ class Ascent:
         n, m = system.dimension, system.disturbance.dimension if system.disturbance else 0
         self._states, self._noise, self._fixed = slice(n), slice(n, n + m), slice(n + m, None)
         # Each set, with the steps and the columns of the arguments that are chosen from it.
-        self._choices = [(self.initial, slice(1), self._states)]
+        self._choices = [] if midway else [(self.initial, slice(1), self._states)]
         if system.disturbance:
             self._choices.append((Room([system.disturbance]), slice(None), self._noise))
-        if system.parameters:
+        if system.parameters and not midway:
             self._choices.append((Room([system.parameters]), slice(1), self._fixed))
 
     @np.errstate(all="ignore")
@@ -125,7 +129,7 @@ class Ascent:
         """The early aims first, which are cheap. Within a batch the longest orbit is first."""
         width, batch = len(dynamics_of(self.system).arguments), list[Aim]()
         for aim in sorted(aims, key=lambda aim: aim.step):
-            if batch and (len(batch) + 1) * (aim.step + 1) * width > ENTRIES_AT_ONCE // 4:
+            if batch and (len(batch) + 1) * (aim.step + 1) * width > _ENTRIES:
                 yield batch[::-1]
                 batch = []
             batch.append(aim)
@@ -148,18 +152,19 @@ class Ascent:
 
     def _climb(self, trial: _Batch, goals: Indices, ends: Indices) -> None:
         """Move each orbit while that promises enough. A move that loses height is taken back."""
-        batch, heights = trial, np.full(len(ends), -np.inf)
+        batch, heights, trust = trial, np.full(len(ends), -np.inf), np.ones(len(ends))
         for _ in range(_ROUNDS):
             reached = self._follow(trial, goals, ends)
             rose = reached > heights
             batch, heights = self._merged(batch, trial, rose), np.where(rose, reached, heights)
-            trial, gains = self._proposal(batch)
+            trust = np.where(rose, trust, _TURN * trust)
+            trial, gains = self._proposal(batch, trust)
             units = self.goals.units[goals]
             kept = (TOLERANCE * units < gains) & (gains < _WILD * units)
             kept &= heights + _OPTIMISM * gains > self.records[goals] + TOLERANCE * units
             if self._is_done or not kept.any():
                 return
-            goals, ends, heights = goals[kept], ends[kept], heights[kept]
+            goals, ends, heights, trust = goals[kept], ends[kept], heights[kept], trust[kept]
             if not kept.all():
                 batch, trial = batch.only(kept, ends[0]), trial.only(kept, ends[0])
 
@@ -202,12 +207,14 @@ class Ascent:
         new.modes[:, ~rose] = old.modes[:, ~rose]
         return new
 
-    def _proposal(self, batch: _Batch) -> tuple[_Batch, Array]:
-        """The inputs to try next, and the gains that the gradients promise for them."""
+    def _proposal(self, batch: _Batch, trust: Array) -> tuple[_Batch, Array]:
+        """The inputs to try next, and the gains that the gradients promise for them.
+
+        A mode can't change in part, so each one that should does so with its orbit's `trust`.
+        """
         arguments = batch.arguments.copy()
         best, by_step = best_modes(self.system, batch.arguments, batch.modes, batch.slopes)
-        # A mode can't change in part, so only some do: as many as the start's largest share.
-        switched = self._rng.random(best.shape) < batch.shares[0, :, self._states].max(axis=1)
+        switched = self._rng.random(best.shape) < trust
         gains = (by_step * switched).sum(axis=0)
         for room, steps, columns in self._choices:
             points, slopes, shares = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
@@ -23,12 +24,12 @@ from ...systems.simulation import (
 from ...systems.system import System, dynamics_of
 from ..budget import OutOfWork
 from .affine import AffineMap, affine_map_of, affine_rows
-from .aims import aims_at, climb_anytime
+from .aims import Timing, aims_at
 from .ascent import Ascent
 from .depths import Depths
 from .exact_orbits import confirmed
 from .exponents import exponents_of
-from .extremes import affine_steps, budget_for, steps_to_settle
+from .extremes import affine_steps, budget_for, memory_of, steps_to_settle
 
 Hit: TypeAlias = tuple[Orbit, int]
 """An orbit that seems to end in the unsafe set of that number."""
@@ -155,14 +156,15 @@ def _climbed(
     tops, bottoms = np.fmax.reduce(depths, axis=1), np.fmin.reduce(depths, axis=1)
     last = system.horizon
     goals.units = np.fmax(np.fmax.reduce(tops - bottoms), 0)
+    memory = memory_of(exponents_of(system, affine, orbits, np.ones(system.dimension)))
     if last is None:
-        exponents = exponents_of(system, affine, orbits, np.ones(system.dimension))
-        last = steps_to_settle(system, len(orbits.modes), exponents)
-    ascent = Ascent(system, goals, np.full(len(goals.units), -np.inf), budget_for(system, last))
+        last = steps_to_settle(system, len(orbits.modes), memory)
+    longest = max([last, *chain.from_iterable(crossings)])
+    ascent = Ascent(system, goals, np.full(len(goals.units), -np.inf), budget_for(system, longest))
     with suppress(OutOfWork):
         for step, goal in sorted((k, goal) for goal, own in enumerate(crossings) for k in own):
             ascent.climb(aims_at(ascent, orbits, goal, step))
-        climb_anytime(ascent, orbits, tops, bottoms, last)
+        Timing(ascent, orbits, tops, bottoms, memory).climb(last)
     for goal, orbit in sorted(ascent.holders.items(), key=lambda item: item[1].step):
         if ascent.records[goal] >= -_TOUCH:
             yield orbit, goal

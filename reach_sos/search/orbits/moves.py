@@ -15,7 +15,7 @@ from ...systems.sampling import spread
 _LANDMARKS = 512
 """Known points of a set of conditions. More come nearer its extremes, and take longer to scan."""
 _MOST_PROJECTED, _PROJECTION_STEPS = 4000, 12
-"""So many points at once also step out of such a set and are projected back, in so many steps.
+"""So many of the steepest points also step out of such a set, and come back in so many steps.
 That is more exact than the known points, and much slower."""
 
 
@@ -68,15 +68,17 @@ class Room:
             return np.asarray(((1 - shares) * points + shares * summits).clip(lower, upper))
         uphill = _unit_rows(slopes @ part.frame.float_matrix)
         if isinstance(part, Solid):
-            summits = np.where(np.any(uphill, axis=1, keepdims=True), part.frame.to_world(uphill), points)
+            summits = np.where(
+                np.any(uphill, axis=1, keepdims=True), part.frame.to_world(uphill), points
+            )
             return (1 - shares) * points + shares * summits
         summits = _highest(self._landmarks[part], slopes)
         trials = (1 - shares) * points + shares * summits
         found = _higher(points, trials, part.contains(trials), slopes)
-        if len(points) <= _MOST_PROJECTED:
-            beyond = part.frame.to_local(found) + shares * uphill
-            projected, inside = approach(part.test, beyond, _PROJECTION_STEPS)
-            found = _higher(found, part.frame.to_world(projected), inside, slopes)
+        steep = np.argsort(-np.abs(slopes).sum(axis=1), kind="stable")[:_MOST_PROJECTED]
+        beyond = part.frame.to_local(found[steep]) + shares[steep] * uphill[steep]
+        projected, inside = approach(part.test, beyond, _PROJECTION_STEPS)
+        found[steep] = _higher(found[steep], part.frame.to_world(projected), inside, slopes[steep])
         return found
 
 

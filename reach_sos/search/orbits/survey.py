@@ -14,7 +14,7 @@ from ...systems.system import System, dynamics_of
 from ..tuning import LEAST_ALPHA, MOST_ALPHA
 from .affine import affine_map_of
 from .exponents import exponents_of
-from .extremes import Extremes, affine_extremes, climbed_extremes
+from .extremes import Extremes, affine_extremes, climbed_extremes, joined
 from .sample import Sample
 
 _SHORTEST, _LONGEST = 128, 8192
@@ -152,7 +152,9 @@ def survey_of(system: System, claim: Claim) -> Survey:
     orbits, lower, upper, scale = sample.orbits, sample.lower, sample.upper, scale_of(hull)
     ahead = np.fmax.accumulate(upper[::-1])[::-1] - np.fmin.accumulate(lower[::-1])[::-1]
     spreads, futures = (np.nan_to_num((w / scale).max(axis=1)) for w in (upper - lower, ahead))
-    moves = np.abs(np.diff(orbits.points[:, :_SPEED_ORBITS], axis=0) / scale).max(axis=2)
+    moves = np.abs(np.diff(orbits.points[: _LONGEST + 1, :_SPEED_ORBITS], axis=0) / scale).max(
+        axis=2
+    )
     speed = float(np.fmax.reduce(moves, axis=None, initial=0))
     exponents = np.zeros(0) if diverges else exponents_of(system, affine, orbits, scale)
     if diverges:
@@ -162,6 +164,10 @@ def survey_of(system: System, claim: Claim) -> Survey:
         extremes = affine_extremes(affine, claim, sample)
     else:
         extremes = climbed_extremes(system, claim, sample, scale, exponents)
+        if sample.steps > _LONGEST:  # So long an orbit has few companions, which miss early peaks.
+            early = _sample(system, claim, _SHORTEST)
+            found = climbed_extremes(system, Claim.ALL_TIME, early, scale, np.zeros(0))
+            extremes = Extremes(joined(extremes.hull, found.hull), extremes.last)
     motion = exponents, spreads, futures, speed
     return Survey(system, claim, sample.steps, hull, scale, diverges, *motion, extremes)
 
