@@ -283,7 +283,10 @@ def to_sympy(poly: Poly, variables: Sequence[sp.Expr]) -> sp.Expr:
     """An exact polynomial as a sympy expression in `variables`."""
     return sp.Add(
         *(
-            sp.Mul(sympy_number(c), *map(sp.Pow, variables, map(int, powers)))
+            sp.Mul(
+                sympy_number(c),
+                *(x ** int(k) for x, k in zip(variables, powers, strict=False) if k),
+            )
             for powers, c in poly.terms()
         )
     )

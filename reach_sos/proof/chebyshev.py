@@ -12,11 +12,11 @@ from flint import fmpq, fmpq_mat
 from ..algebra.exact import Poly, Rational
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
-from .forms import Exact, halved
+from .intervals import Exact, halved
 
 MAX_PRODUCTS = 3000
 
-Powers: TypeAlias = tuple[tuple[int, int], ...]
+Degrees: TypeAlias = tuple[tuple[int, int], ...]
 """Pairs of an axis and a positive degree: a monomial, or a product of Chebyshev polynomials."""
 
 
@@ -31,7 +31,7 @@ class ChebyshevTable:
         announce(lambda: Work(sum(map(len, polys)) * (2000 + 100 * dimension)))
         rows = [{_powers(e): c for e, c in poly.terms()} for poly in polys]
         monomials = sorted({powers for row in rows for powers in row})
-        found: set[Powers] = {(), *(((axis, 1),) for axis in range(dimension))}
+        found: set[Degrees] = {(), *(((axis, 1),) for axis in range(dimension))}
         for powers in monomials:
             if math.prod(k + 1 for _, k in powers) > MAX_PRODUCTS or len(found) > MAX_PRODUCTS:
                 raise InvalidProof(f"the map has over {MAX_PRODUCTS} terms, too many for a run")
@@ -75,10 +75,10 @@ class ChebyshevTable:
         return Work(time, 32 * dense + 16 * entries * words)
 
 
-def _powers(exponents: Sequence[int]) -> Powers:
+def _powers(exponents: Sequence[int]) -> Degrees:
     return tuple((axis, int(k)) for axis, k in enumerate(exponents) if k)
 
 
-def _divisors(powers: Powers) -> list[Powers]:
+def _divisors(powers: Degrees) -> list[Degrees]:
     choices = product(*([(axis, j) for j in range(k + 1)] for axis, k in powers))
     return [tuple(pair for pair in choice if pair[1]) for choice in choices]

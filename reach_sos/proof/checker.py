@@ -56,6 +56,9 @@ def _about(system: System, proof: Proof) -> Proof:
     stated = proof.system if system.state else with_state(proof.system, None)
     if same_system(stated, system):
         return proof
+    if stated.horizon != system.horizon:
+        ours, theirs = ("none" if s.horizon is None else s.horizon for s in (system, stated))
+        raise InvalidProof(f"the proof's horizon is {theirs}, and that of the system is {ours}")
     if not same_system(stated, system, but_for_rounding=True):
         raise InvalidProof("the proof is about another system than the one given")
     return replace(proof, system=with_state(system, system.state or proof.system.state))

@@ -8,20 +8,19 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
 
-from ..algebra.exact import exponent_of
+from ..algebra.exact import Rational, exponent_of
 from ..support.arrays import Array, Indices, Mask
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
+from .intervals import Exact, halved, spanning
 
 Integers: TypeAlias = NDArray[np.int64]
-Exact: TypeAlias = NDArray[Any]
-"""An array of rationals."""
 
 BITS = 29
 _FRAME_BITS = 20
@@ -39,8 +38,8 @@ _root = np.frompyfunc(math.isqrt, 1, 1)
 class Forms:
     """Row i stands for center[i] + unit[i] * (table[i] . s + slack[i] * e[i]).
 
-    Units are positive. All rows share the symbols s, and each has its own e[i]. Every symbol is in [-1, 1]. Those
-    whose columns have the same positive label in `balls` also lie together in the unit ball.
+    Units are positive. All rows share the symbols s, and each has its own e[i]. Every symbol is in
+    [-1, 1]. Those with the same positive label in `balls` also lie together in the unit ball.
     """
 
     center: Exact
@@ -48,9 +47,6 @@ class Forms:
     table: Integers
     slack: Integers
     balls: Integers
-
-    def __post_init__(self) -> None:
-        assert self.sizes.max(initial=0) < 2 ** (BITS + 1)
 
     @cached_property
     def sizes(self) -> Integers:
@@ -176,7 +172,7 @@ def normalized(
     """Rows of any size under 2^61, rounded to `BITS` bits."""
     announce(lambda: Work(150_000 + 8000 * len(table) + 15 * table.size, 48 * table.size))
     sizes, shifts = np.abs(table).sum(axis=1) + slack, []
-    assert sizes.max(initial=0) < 2**61
+    assert sizes.max(initial=0) < 2**61 and len(balls) < 2**28
     for c, u, size in zip(center, unit, sizes.tolist(), strict=True):
         finest = max(exponent_of(c) - _DIGITS, -_RANGE) if c else -_RANGE
         shifts.append(max(size.bit_length() - BITS, finest - exponent_of(u)))
@@ -216,15 +212,6 @@ def rounded(values: Exact) -> tuple[Integers, Integers]:
     return whole.astype(np.int64), _ceiling(np.abs(values - whole).sum(axis=1)).astype(np.int64)
 
 
-def unit_for(size: Any) -> Any:
+def unit_for(size: Rational) -> Rational:
     """A power of two, of which `size` is less than 2^BITS times."""
     return fmpq(2) ** (exponent_of(size + TINY) + 1 - BITS)
-
-
-def halved(box: Exact) -> tuple[Exact, Exact]:
-    """The middle and the radius of each side."""
-    return (box[:, 0] + box[:, 1]) / 2, (box[:, 1] - box[:, 0]) / 2
-
-
-def spanning(middle: Exact, radius: Exact) -> Exact:
-    return np.stack([middle - radius, middle + radius], axis=1)

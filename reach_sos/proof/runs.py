@@ -4,24 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..algebra.exact import dyadic
 from ..algebra.sets import geometry_of
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
 from ..systems.system import parameter_sides
-from .forms import Exact, beside, of_box
+from .forms import beside, of_box
+from .intervals import Exact, exact, holds, hull
 from .model import Fork, Proof, Run
 from .obligations import hull_of
 from .pieces import Output
 from .ranges import restricted, stays_below_zero
-from .stepping import States, Stepper, exact, forms_of
+from .stepping import States, Stepper, forms_of
 from .tails import tail_sides
 
 
 def box_of_starts(proof: Proof, part: int) -> Exact:
     """The sides of an initial part's hull, then those of the parameters."""
-    hull = hull_of(proof, f"initial {part}", geometry_of(proof.system.initial[part]))
-    return np.array([*hull, *parameter_sides(proof.system)], object)
+    sides = hull_of(proof, f"initial {part}", geometry_of(proof.system.initial[part]))
+    return np.array([*sides, *parameter_sides(proof.system)], object)
 
 
 def split(box: Exact, axis: int) -> tuple[Exact, Exact]:
@@ -89,14 +89,11 @@ def check_run(proof: Proof, stepper: Stepper, part: int, box: Exact, run: Run) -
 def check_bounds(proof: Proof) -> None:
     """No output passes the bounds."""
     if proof.outputs and proof.bounds is not None:
-        hulls = np.array([output.hull for output in proof.outputs])
-        ends = zip(hulls[:, :, 0].min(axis=0), hulls[:, :, 1].max(axis=0), strict=True)
-        for (lo, hi), (least, most) in zip(proof.bounds, ends, strict=False):
-            if dyadic(least) < lo or dyadic(most) > hi:
-                raise InvalidProof("an output passes the bounds")
+        reached = exact(hull([output.hull for output in proof.outputs]))
+        if len(proof.bounds) != len(reached) or not holds(np.array(proof.bounds), reached):
+            raise InvalidProof("an output passes the bounds")
 
 
 def _confirm(output: Output, sides: Exact, what: str) -> None:
-    stated = exact(output.sides)
-    if (sides[:, 0] < stated[:, 0]).any() or (sides[:, 1] > stated[:, 1]).any():
+    if not holds(exact(output.sides), sides):
         raise InvalidProof(f"{what} is not shown to hold the states")

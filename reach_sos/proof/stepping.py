@@ -13,7 +13,8 @@ from ..support.arrays import Array
 from ..support.meter import Work, announce
 from ..systems.system import dynamics_of
 from .chebyshev import ChebyshevTable
-from .forms import Exact, Forms, beside, halved, of_box, outward, spanning, stacked, unknown
+from .forms import Forms, beside, of_box, outward, stacked, unknown
+from .intervals import Exact, common, exact, halved, hull, is_empty, spanning
 from .model import Proof
 from .obligations import hull_of
 from .ranges import restricted, upper_bound
@@ -43,12 +44,6 @@ class States(NamedTuple):
         return np.vstack(
             [self.box[:n], self.forms.rows(slice(n)).mapped(exact(directions)).ranges()]
         )
-
-
-def exact(values: Array) -> Exact:
-    return np.array([fmpq(*x.as_integer_ratio()) for x in values.ravel().tolist()], object).reshape(
-        values.shape
-    )
 
 
 def forms_of(region: Geometry, box: Exact) -> Forms:
@@ -111,7 +106,7 @@ class Stepper:
                 ranges[height:] = common(ranges[height:], _through(guards, terms).ranges())
             if corners:
                 narrowed = _narrowed(box, on_cube[rows][height:])
-                if _is_empty(narrowed):
+                if is_empty(narrowed):
                     continue
                 ranges = common(ranges, _by_corners(polys, narrowed))
             if not (ranges[height:, 1] < 0).any():
@@ -121,7 +116,7 @@ class Stepper:
             return None
         forms = _joined(maps, terms)
         box = common(outward(hull(boxes), forms.unit), forms.ranges())
-        return None if _is_empty(box) else states._replace(forms=forms, box=box)
+        return None if is_empty(box) else states._replace(forms=forms, box=box)
 
     def _terms(self, y: Forms, on_cube: Exact, states: States) -> tuple[Forms, Exact]:
         """Forms for the table's terms after the constant, and the coefficients that go with them.
@@ -187,17 +182,3 @@ def _by_corners(polys: Sequence[Poly], box: Exact) -> Exact:
     sides: list[tuple[Rational, Rational]] = list(map(tuple, box))
     local = (restricted(poly, sides) for poly in polys)
     return np.array([(-upper_bound(-poly), upper_bound(poly)) for poly in local], object)
-
-
-def common(first: Exact, second: Exact) -> Exact:
-    lower, upper = np.maximum(first[:, 0], second[:, 0]), np.minimum(first[:, 1], second[:, 1])
-    return np.stack([lower, upper], axis=1)
-
-
-def hull(boxes: Sequence[Exact]) -> Exact:
-    ends = np.array(boxes)
-    return np.stack([ends[:, :, 0].min(axis=0), ends[:, :, 1].max(axis=0)], axis=1)
-
-
-def _is_empty(box: Exact) -> bool:
-    return bool((box[:, 0] > box[:, 1]).any())

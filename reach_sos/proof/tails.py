@@ -19,19 +19,10 @@ import numpy as np
 from ..support.arrays import Array
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
-from .forms import (
-    Exact,
-    Forms,
-    normalized,
-    of_box,
-    rounded,
-    spanning,
-    stacked,
-    times,
-    unit_for,
-)
+from .forms import Forms, normalized, of_box, rounded, stacked, times, unit_for
+from .intervals import Exact, common, exact, holds, hull, spanning
 from .model import Tail
-from .stepping import States, Stepper, common, exact, hull
+from .stepping import States, Stepper
 
 
 class Link(NamedTuple):
@@ -65,15 +56,17 @@ class Chain:
             yield rows, Link(entering.along(rows).ranges(), rest.ranges(), spanning(0, size))
             rows = following
 
-    def sides(self, links: Sequence[Link]) -> Exact:
-        """The ranges along the faces, then the directions. They hold if the first are in H."""
-        n, first = len(self._box), self.first
-        found = limits(links)[0] + spanning(first.center, first.unit * first.slack)
-        at_once = hull([self._entering.box, self.image.box])
+    def ranges(self, links: Sequence[Link]) -> Exact:
+        """b_0 for each face and direction, in the user's coordinates."""
+        first = self.first
+        return limits(links)[0] + spanning(first.center, first.unit * first.slack)
+
+    def sides(self, ranges: Exact) -> Exact:
+        """Those ranges, or the ones that a single step gives. They hold if the faces' are in H."""
+        n, at_once = len(self._box), hull([self._entering.box, self.image.box])
         # A flat side has no coordinate in y, so its chain says nothing.
         flat = self._box[:, :1] == self._box[:, 1:]
-        found[:n] = np.where(flat, at_once, common(found[:n], at_once))
-        return found
+        return np.vstack([np.where(flat, at_once, common(ranges[:n], at_once)), ranges[n:]])
 
 
 def limits(links: Sequence[Link]) -> list[Exact]:
@@ -90,11 +83,11 @@ def tail_sides(stepper: Stepper, entering: States, tail: Tail) -> Exact:
     box, directions = np.array(tail.box, object), tail.output.directions
     if tail.steps < 1:
         raise InvalidProof("its tail takes no step")
-    if (hull([box, entering.box]) != box).any():
+    if not holds(box, entering.box):
         raise InvalidProof("its last states are not in its tail's box")
     chain = Chain(stepper, entering, box, directions)
-    sides = chain.sides([link for _, link in islice(chain, tail.steps)])
-    if (hull([box, sides[: len(box)]]) != box).any():
+    sides = chain.sides(chain.ranges([link for _, link in islice(chain, tail.steps)]))
+    if not holds(box, sides[: len(box)]):
         raise InvalidProof("the states are not shown to stay in its tail's box")
     return np.vstack([sides[: directions.shape[1]], sides[len(box) :]])
 

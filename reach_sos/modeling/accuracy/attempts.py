@@ -15,7 +15,7 @@ from . import retry
 from .resampling import Resampled
 from .verdict import Verdict
 
-Run = Callable[[Model, Settings], Outcome]
+Solve = Callable[[Model, Settings], Outcome]
 
 _MOST_ROUNDS = 6
 """Each choice of nodes gains several digits, or some orders of magnitude in reach."""
@@ -24,7 +24,7 @@ _FINER = 1e-5
 """The last try on each choice of nodes aims at this much of the usual gap."""
 
 
-def solve(model: Model, run: Run, settings: Settings, scout: Run | None = None) -> Outcome:
+def solve(model: Model, run: Solve, settings: Settings, scout: Solve | None = None) -> Outcome:
     """The best outcome found, with a status that tests of its value and certificates support.
 
     A solver that fails may leave no point to learn from. Then `scout`, which takes the standard
@@ -47,7 +47,7 @@ def _standard_part(model: Model) -> Model:
     return Model(model.cost or Affine(np.zeros(1)), clauses, model.variables)
 
 
-def _best(model: Model, refits: Mapping[int, Refit], run: Run, settings: Settings) -> Verdict:
+def _best(model: Model, refits: Mapping[int, Refit], run: Solve, settings: Settings) -> Verdict:
     """Choose nodes anew for as long as that is called for, and helps."""
     best = latest = _round(model, refits, run, settings)
     for _ in range(_MOST_ROUNDS - 1):
@@ -64,7 +64,7 @@ def _best(model: Model, refits: Mapping[int, Refit], run: Run, settings: Setting
 
 
 def _round(
-    model: Model, refits: Mapping[int, Refit], run: Run, settings: Settings, scale: float = 0.0
+    model: Model, refits: Mapping[int, Refit], run: Solve, settings: Settings, scale: float = 0.0
 ) -> Verdict:
     """Solve on one choice of nodes, in as many units as it takes. `scale` is an earlier round's."""
     resampled = Resampled(model, refits)

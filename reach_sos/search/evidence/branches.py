@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...proof.forms import TINY, Exact
+from ...proof.forms import TINY
+from ...proof.intervals import Exact, exact, hull
 from ...proof.model import Fork, Run
 from ...proof.runs import box_of_starts, split
-from ...proof.stepping import exact
 from ...systems.system import dynamics_of
 from ..tightness import excess
 from .closing import find_tail
 from .directions import MOST_TURNED
-from .runner import Course, Runner, joined
+from .runner import Course, Runner
 
 _SETTLED = 3
 """Where outputs are turned, a run goes at least to this milestone, for the sake of its volume."""
@@ -26,6 +26,8 @@ _NOTICEABLE = 0.004
 """A run goes on past a tail only while that can tighten it by this share of a width."""
 _STRAIGHT = 1e-3
 """The weight of a variable in no nonlinear term. Splitting it can still tell modes apart."""
+_WORTH_SPLITTING, _PATIENCE = 0.08, 2
+"""A split is in vain if it removes less than this share of the excess. So many in a row end it."""
 _DEEPEST = 30
 """Splits of one box. Each halves a side."""
 
@@ -39,6 +41,7 @@ class Branch:
         excess: How far the run passes the extremes, in widths.
         axis: The side to split, if any has a width.
         seconds: The estimated work that it took.
+        idle: How many of the last splits above it were in vain.
     """
 
     part: int
@@ -48,6 +51,7 @@ class Branch:
     axis: int | None
     seconds: float
     depth: int = 0
+    idle: int = 0
     halves: tuple["Branch", "Branch"] | None = None
 
     def tips(self) -> list["Branch"]:
@@ -78,9 +82,11 @@ def grow(course: Course, branch: Branch, corners: bool, goal: float) -> None:
     below, above = (
         _follow(course, branch.part, half, corners, goal) for half in split(branch.box, branch.axis)
     )
+    in_vain = (1 - _WORTH_SPLITTING) * branch.excess < max(below.excess, above.excess) < math.inf
     for half in (below, above):
-        half.depth = branch.depth + 1
-        half.axis = half.axis if half.depth < _DEEPEST else None
+        half.depth, half.idle = branch.depth + 1, (branch.idle + 1) * in_vain
+        if half.depth == _DEEPEST or half.idle == _PATIENCE:
+            half.axis = None
     branch.halves = below, above
 
 
@@ -102,7 +108,7 @@ def _follow(course: Course, part: int, box: Exact, corners: bool, goal: float) -
             break
         guess = None if len(runner) else course.survey.extremes.hull
         if tail := find_tail(course, runner.states, guess):
-            found = excess(course.survey, joined(runner.hull, tail.output.hull))
+            found = excess(course.survey, hull([runner.hull, tail.output.hull]))
             stalled = found > least - _NOTICEABLE
             if found < least:
                 best, least = replace(run, tail=tail), found

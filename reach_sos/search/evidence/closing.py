@@ -1,16 +1,17 @@
 """Finding a tail: a box H that the states after a run are shown never to leave."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
 from ...algebra.exact import dyadic, floats_around, ring
 from ...proof.document import MAX_TAIL_STEPS
-from ...proof.forms import Exact
+from ...proof.intervals import Exact, exact, hull
 from ...proof.model import Tail
 from ...proof.pieces import Output
-from ...proof.stepping import States, exact, hull
+from ...proof.stepping import States
 from ...proof.tails import Chain, Link
 from ...support.arrays import Array, Mask
 from ...support.errors import InvalidProof
@@ -18,100 +19,70 @@ from ...systems.system import System, dynamics_of
 from ..orbits.boxes import outward
 from ..tightness import excess
 from ..tuning import FARTHEST
-from .directions import directions_around
+from .directions import MOST_TURNED, directions_around
 from .runner import Course, spread_of
 
-_TRIES = 24
+_TRIES = 12
 """Boxes that are tried. Each is the last one's bounds, padded."""
-_PADDING = 0.01
-"""Of each side. The bounds are not padded, but more costs some of their tightness."""
-_BOLDER = 1.25
-"""The padding grows by this factor after each box that fails, so that a slow climb ends."""
-_FADED = 1e-3
-"""A direction is carried back until this share of it is left. That much is added to the bound."""
-_WORTH_SHRINKING = 0.04
-"""A box that is wider than its bounds by this share is tried again, around them."""
-_LINK, _LINK_ENTRY, _LINK_PRODUCT = 2.5e-4, 1.5e-5, 1.5e-9
+_FADED, _MOST_LEFT = 1e-3, 0.1
+"""A direction is carried back until it adds this many scales to its bound, and at most this share
+of the box. Less takes more steps."""
+_PADDING, _BOLDER = 4, 1.5
+"""Each end of a box gains this many times what is left of a direction, and then more by this
+factor after each box that fails, so that a slow climb ends."""
+_WORTH_SHRINKING = 0.03
+"""A nonlinear map's box is tried again if its bounds are narrower by this many scales."""
+_WORTH_CUTTING = 0.05
+"""A tail that is smaller than this many scales adds too little volume to need more directions."""
+_LINK, _LINK_ROW, _LINK_PRODUCT = 3e-4, 2e-5, 2e-9
 """Estimated seconds for a step of a chain: any step, a direction, and a whole product."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    """A tail, which holds if its `sides` are in its box. `wanted` is what the chain alone gives."""
+
+    tail: Tail
+    chain: Chain
+    box: Exact
+    sides: Exact
+    wanted: Exact
+
+    @property
+    def kept(self) -> Mask:
+        """The faces that hold, as an (n, 2) array."""
+        return np.asarray(hull([self.box, self.sides]) == self.box)
 
 
 def find_tail(course: Course, entering: States, guess: Array | None = None) -> Tail | None:
     """A tail for these states. `guess` is a box that the later ones are known to fill."""
-    n, box = len(course.scale), entering.box.copy()
+    n, box, boldness, found = len(course.scale), entering.box.copy(), 1.0, None
     if guess is not None:
         box[:n] = hull([box[:n], exact(guess)])
-    frozen = np.r_[frozen_variables(course.blank.system), np.ones(len(box) - n, dtype=bool)]
-    padding, found = _PADDING, None
     for _ in range(_TRIES):
-        box = _padded(box, np.where(frozen, 0, padding))
-        if not (result := _carried(course, entering, box, course.unsafe_faces, frozen)):
+        padding = boldness * _PADDING * _share_left(course, box)
+        box = _padded(box, np.where(_frozen(course, box), 0, padding))
+        if not (attempt := _carry(course, entering, box, course.unsafe_faces)):
             break
-        tail, sides, chain = result
-        if (hull([box, sides]) == box).all():
-            found = tail, chain
-            spare = np.diff(box) * dyadic(1 - _WORTH_SHRINKING) > np.diff(sides)
-            if not spare.any():
+        if attempt.kept.all():
+            found, box = attempt, attempt.sides
+            spare = np.diff(attempt.box - box)[:n, 0].astype(float) / course.scale
+            if course.is_affine or spare.max() < _WORTH_SHRINKING + 2 * padding:
                 break
-            box = sides
-        elif found or excess(course.survey, tail.output.hull) > FARTHEST:
+        elif found:
             break
         else:
-            box, padding = sides, padding * _BOLDER
-    return found and _cut_further(course, entering, *found, frozen)
-
-
-def _carried(
-    course: Course, entering: States, box: Exact, directions: Array, frozen: Mask
-) -> tuple[Tail, Exact, Chain] | None:
-    """The tail with this box, and its bounds on those sides. None if A does not contract."""
-    links: list[Link] = []
-    try:
-        chain = Chain(course.stepper, entering, box, directions)
-        rate = np.abs(np.linalg.eigvals(_linear_part(chain, box, frozen))).max(initial=0)
-        if not rate < 1 or math.log(_FADED) < MAX_TAIL_STEPS * math.log(max(rate, 0.1)):
-            return None
-        columns = len(entering.forms.balls) + len(chain.image.forms.balls)
-        each = _LINK + len(chain.first.unit) * (_LINK_ENTRY + _LINK_PRODUCT * len(box) * columns)
-        course.budget.require(each * math.log(_FADED) / math.log(max(rate, 0.1)))
-        whole = np.abs(spread_of(chain.first)).sum(axis=1)
-        for rows, link in chain:
-            course.budget.spend(each)
-            left = np.abs(spread_of(rows)[:, ~frozen]).sum(axis=1)
-            if links and ((left <= _FADED * whole).all() or len(links) == MAX_TAIL_STEPS):
+            box, boldness = (
+                np.where(attempt.kept, attempt.sides, attempt.wanted),
+                boldness * _BOLDER,
+            )
+            if not excess(course.survey, floats_around(box[:n])) < FARTHEST:
                 break
-            links.append(link)
-    except (InvalidProof, OverflowError):
-        return None
-    sides, n = chain.sides(links), len(course.scale)
-    output = Output(floats_around([*sides[:n], *sides[len(box) :]]), directions)
-    return Tail(tuple(map(tuple, box)), len(links), output), sides[: len(box)], chain
-
-
-def _cut_further(course: Course, entering: States, tail: Tail, chain: Chain, frozen: Mask) -> Tail:
-    """The same tail, also cut along directions that fit the set that the orbits will fill."""
-    n, box = len(course.scale), np.array(tail.box, object)
-    if not len(directions_around(np.eye(n), course.scale, many=False)):
-        return tail
-    radius = np.diff(box)[:, 0].astype(float) / 2
-    moving, kicks = ~frozen & (radius > 0), spread_of(chain.image.forms)
-    kicks = np.hstack([kicks[:, len(box) :], kicks[:, np.flatnonzero(frozen)]])
-    kicks = kicks[moving] / radius[moving, None]
-    A = _linear_part(chain, box, frozen)
-    # A sum of k like terms spreads about sqrt(k) times as far as their squares suggest.
-    squares = solve_discrete_lyapunov(A, kicks @ kicks.T) if moving.any() else A
-    lengths, axes = np.linalg.eigh(squares * max(1, tail.steps / -math.log(_FADED)))
-    spread = np.zeros((len(box), len(lengths)))
-    spread[moving] = radius[moving, None] * axes * np.sqrt(lengths.clip(0))
-    spread = np.hstack([spread, spread_of(entering.forms)])[:n]
-    turned = directions_around(spread, course.scale, many=True)
-    result = _carried(course, entering, box, np.vstack([turned, course.unsafe_faces]), frozen)
-    return result[0] if result and (hull([box, result[1]]) == box).all() else tail
-
-
-def _linear_part(chain: Chain, box: Exact, frozen: Mask) -> Array:
-    """A, among the variables that move."""
-    moving = np.flatnonzero(~frozen & (box[:, 0] < box[:, 1]))
-    return spread_of(chain.image.forms.in_cube(box))[np.ix_(moving, moving)]
+    if found and 2 <= n <= MOST_TURNED and _size(course, found.box) > _WORTH_CUTTING:
+        directions = np.vstack([_fitting(course, entering, found), course.unsafe_faces])
+        cut = _carry(course, entering, found.box, directions)
+        found = cut if cut and cut.kept.all() else found
+    return found and found.tail
 
 
 def frozen_variables(system: System) -> Mask:
@@ -121,6 +92,75 @@ def frozen_variables(system: System) -> Mask:
         pairs = zip(dynamics.expanded(mode), ring(len(dynamics.arguments)).gens(), strict=False)
         frozen &= [f == x for f, x in pairs]
     return frozen
+
+
+def _carry(course: Course, entering: States, box: Exact, directions: Array) -> _Attempt | None:
+    """None if the linear part of the map does not contract, or only too slowly."""
+    links: list[Link] = []
+    n, moving, share = len(course.scale), _moving(course, box), _share_left(course, box)
+    try:
+        chain = Chain(course.stepper, entering, box, directions)
+        rate = np.abs(np.linalg.eigvals(_linear_part(chain, box, moving))).max(initial=0.1)
+        if not rate < 1 or (steps := math.log(share, rate)) > MAX_TAIL_STEPS:
+            return None
+        columns = len(entering.forms.balls) + len(chain.image.forms.balls)
+        each = _LINK + len(chain.first.unit) * (_LINK_ROW + _LINK_PRODUCT * len(box) * columns)
+        course.budget.require(each * steps)
+        whole = np.abs(spread_of(chain.first)).sum(axis=1)
+        for rows, link in chain:
+            course.budget.spend(each)
+            left = np.abs(rows.table[:, moving]).sum(axis=1) * rows.unit.astype(float)
+            if links and ((left <= share * whole).all() or len(links) == MAX_TAIL_STEPS):
+                break
+            links.append(link)
+    except (InvalidProof, OverflowError):
+        return None
+    wanted = chain.ranges(links)
+    sides = chain.sides(wanted)
+    output = Output(floats_around([*sides[:n], *sides[len(box) :]]), directions)
+    tail, wanted = Tail(tuple(map(tuple, box)), len(links), output), wanted[: len(box)]
+    return _Attempt(tail, chain, box, sides[: len(box)], hull([wanted, sides[: len(box)]]))
+
+
+def _fitting(course: Course, entering: States, attempt: _Attempt) -> Array:
+    """Directions that fit the set that the orbits will fill."""
+    box, moving = attempt.box, _moving(course, attempt.box)
+    radius = np.diff(box).astype(float) / 2
+    kicks = spread_of(attempt.chain.image.forms.in_cube(box))[moving]
+    kicks[:, np.flatnonzero(moving)] = 0
+    spread = np.zeros((len(box), moving.sum()))
+    if moving.any():
+        squares = solve_discrete_lyapunov(_linear_part(attempt.chain, box, moving), kicks @ kicks.T)
+        # A sum of k like terms spreads about sqrt(k) times as far as their squares suggest.
+        lengths, axes = np.linalg.eigh(squares * max(1, attempt.tail.steps / -math.log(_FADED)))
+        spread[moving] = radius[moving] * axes * np.sqrt(lengths.clip(0))
+    spread = np.hstack([spread, spread_of(entering.forms)])[: len(course.scale)]
+    return directions_around(spread, course.scale, many=True)
+
+
+def _linear_part(chain: Chain, box: Exact, moving: Mask) -> Array:
+    return spread_of(chain.image.forms.in_cube(box))[:, : len(box)][np.ix_(moving, moving)]
+
+
+def _frozen(course: Course, box: Exact) -> Mask:
+    """The sides of the parameters, and of the variables that never move."""
+    frozen = frozen_variables(course.blank.system)
+    return np.r_[frozen, np.ones(len(box) - len(frozen), dtype=bool)]
+
+
+def _moving(course: Course, box: Exact) -> Mask:
+    return np.asarray(~_frozen(course, box) & (box[:, 0] < box[:, 1]))
+
+
+def _size(course: Course, box: Exact) -> float:
+    """The longest side that moves, in scales."""
+    n = len(course.scale)
+    widths = np.diff(box)[:n, 0].astype(float) / course.scale
+    return float(widths[~_frozen(course, box)[:n]].max(initial=0))
+
+
+def _share_left(course: Course, box: Exact) -> float:
+    return _FADED / min(1, max(_size(course, box), _FADED / _MOST_LEFT))
 
 
 def _padded(box: Exact, padding: Array) -> Exact:

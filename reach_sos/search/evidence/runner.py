@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ...algebra.exact import floats_around
-from ...proof.forms import Exact, Forms
+from ...proof.forms import Forms
+from ...proof.intervals import Exact, hull
 from ...proof.model import Proof, Run
 from ...proof.pieces import Output
 from ...proof.runs import advance, first_states
@@ -28,8 +29,8 @@ _LOST = 100.0
 """A run that passes the extremes by this many widths has blown up."""
 _MOST_NUMBERS = 300_000
 """A run whose directions would take more of the proof file is cut along fewer, or none."""
-_STEP, _ENTRY, _PRODUCT, _CORNER = 7e-4, 3e-6, 1.5e-9, 8e-5
-"""Estimated seconds: for any step, a rational entry, a whole product, and a variable of a corner."""
+_STEP, _ENTRY, _PRODUCT, _CORNER = 9e-4, 4e-6, 2e-9, 1e-4
+"""Estimated seconds: any step, a rational entry, a whole product, and a variable of a corner."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +120,7 @@ class Runner:
             self.states = states
             if output:
                 self._outputs.append(output)
-                self.hull = joined(self.hull, output.hull)
+                self.hull = hull([self.hull, output.hull])
 
     def _plan_boxing(self, states: States) -> None:
         forms = states.forms
@@ -141,11 +142,6 @@ class Runner:
 def spread_of(forms: Forms) -> Array:
     """What each symbol adds to each row, in floating point."""
     return np.asarray(forms.table * forms.unit.astype(float)[:, None])
-
-
-def joined(first: Array, second: Array) -> Array:
-    """The smallest box around two."""
-    return np.stack([np.fmin(first, second)[:, 0], np.fmax(first, second)[:, 1]], axis=1)
 
 
 def _most_columns(rows: int) -> int:

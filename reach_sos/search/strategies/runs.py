@@ -22,7 +22,7 @@ from ..tightness import judged_by_width
 
 _GOAL = 0.015
 """Runs that pass the extremes by less than this share of a width are tight enough."""
-_TIGHTENING, _FOR_SAFETY = 0.04, 0.2
+_TIGHTENING, _FOR_SAFETY = 0.03, 0.2
 """The shares of the budget up to which runs are tightened, and then if they are not yet safe.
 The rest is only for a first proof that is long by nature."""
 _CHEAP = 0.004
