@@ -58,7 +58,7 @@ class Forms:
         if curved.any():
             starts = np.flatnonzero(np.diff(self.balls[curved], prepend=0))
             squares = np.add.reduceat(self.table[:, curved] ** 2, starts, axis=1)
-            lengths = _root(squares).astype(np.int64) + (squares > 0)
+            lengths = np.array(_root(squares), np.int64) + (squares > 0)
             radii = radii - np.abs(self.table[:, curved]).sum(axis=1) + lengths.sum(axis=1)
         return spanning(self.center, self.unit * radii)
 

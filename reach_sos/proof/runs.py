@@ -37,7 +37,7 @@ def first_states(proof: Proof, part: int, box: Exact, degree: int) -> States | N
     if any(stays_below_zero(restricted(c.poly, list(map(tuple, box[:n])))) for c in curved):
         return None
     forms = beside(forms_of(region, box[:n]), of_box(box[n:]))
-    forms = forms.columns(forms.table.any(axis=0))
+    forms = forms.columns(np.flatnonzero(forms.table.any(axis=0)))
     states = States(forms, box, len(forms.balls), degree)
     announce(lambda: Work(0, 32 * len(box) * states.fixed))
     return states._replace(forms=forms.padded(0, states.fixed - states.own))

@@ -128,7 +128,7 @@ class Stepper:
         y = _either(halved(y.ranges())[1] <= 2, y, terms.rows(slice(count)))
         parts = [y]
         if states.degree == 2 and len(self._pairs):
-            products = y.products(*self._pairs.T, states.own)
+            products = y.products(self._pairs[:, 0], self._pairs[:, 1], states.own)
             # T_2(y) is 2 y y - 1, and y y' is (y - c)(y' - c') + c y' + c' y - c c'.
             factors = 1 + (self._pairs[:, 0] == self._pairs[:, 1])
             close = products.unit * products.slack * factors < fmpq(1, 2)

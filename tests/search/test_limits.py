@@ -81,7 +81,7 @@ def test_a_picture_that_is_late_is_coarse_but_whole(n, ticks):
 @pytest.fixture
 def never_content(monkeypatch):
     """An effort that goes on to the rounds that an executor runs, however good the first proof."""
-    monkeypatch.setitem(tuning.EFFORTS, "normal", tuning.Effort((1, 1, 1), 1e-9, 0.5))
+    monkeypatch.setitem(tuning.EFFORTS, "normal", tuning.Effort((1, 1, 1), 0, 1e-9, 0.5))
 
 
 class Scripted(Executor):

@@ -57,7 +57,7 @@ def test_a_proof_that_another_process_finds_is_the_same(monkeypatch, defaults):
             return super().submit(function, work)
 
     # A small first round leaves the tight proof to the later ones, which go to the executor.
-    monkeypatch.setitem(tuning.EFFORTS, "normal", tuning.Effort((0.2, 0.3, 0.05), 1.0, 0.5))
+    monkeypatch.setitem(tuning.EFFORTS, "normal", tuning.Effort((0.2, 0.3, 0.05), 0, 1.0, 0.5))
     system, submitted = rs.System([0.3 * x + 0.1 * y**2, y / 4], rs.Ball([x, y], [1, 1], 0.3)), []
     with Counting(1, get_context("spawn")) as executor:
         parallel = rs.reach(system, executor=executor)

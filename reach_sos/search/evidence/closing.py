@@ -82,7 +82,7 @@ def find_tail(course: Course, entering: States, guess: Array | None = None) -> T
         directions = np.vstack([_fitting(course, entering, found), course.unsafe_faces])
         cut = _carry(course, entering, found.box, directions)
         found = cut if cut and cut.kept.all() else found
-    return found and found.tail
+    return found.tail if found else None
 
 
 def frozen_variables(system: System) -> Mask:

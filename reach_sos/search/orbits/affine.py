@@ -18,6 +18,10 @@ _BLOCK = 2**16
 """The entries of the steps that are handled at once. More need fewer calls, and leave the cache."""
 _NEUTRAL = 1e-9
 """An eigenvalue this close to the unit circle is taken to lie on it."""
+_SETTLED = 1e-7
+"""Without a horizon, steps are taken until this share is left of the slowest decaying motion."""
+_LONGEST, _PRODUCTS = 2**18, 3e10
+"""The most steps and multiplications for that. With fewer, very slow systems fall short."""
 _FADED = 1e-100
 """What is left of a direction below this share is dropped, since underflow is slow."""
 
@@ -48,10 +52,12 @@ class AffineMap:
         regions = [*self.system.initial, *inputs_of(self.system)]
         return all(isinstance(geometry_of(region).inner, Solid) for region in regions)
 
-    def steps_to_fade(self, share: float) -> int:
-        """The steps after which this share is left of the slowest motion that dies out."""
+    def steps_to_settle(self, least: int, directions: int) -> int:
+        """The steps after which the `ranges` along so many directions gain nothing more."""
         rates = -self.exponents[self.exponents < -_NEUTRAL]
-        return len(self.matrix) + math.ceil(-math.log(share) / rates.min(initial=math.inf))
+        needed = len(self.matrix) - math.log(_SETTLED) / rates.min(initial=math.inf)
+        affordable = min(_LONGEST, _PRODUCTS / (directions * self.matrix.size))
+        return max(least, math.ceil(min(needed, affordable)))
 
     def ranges(self, directions: Array, steps: int) -> Iterator[Array]:
         """The range of x along each direction at the steps 0 to `steps`, in (some, d, 2) blocks.

@@ -2,13 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
 
-from ...algebra.exact import degree_of
-from ...algebra.geometry import Geometry
 from ...algebra.sets import geometry_of
 from ...proof.model import Counterexample
 from ...support.arrays import Array, Indices
@@ -23,16 +20,19 @@ from ...systems.simulation import (
 )
 from ...systems.system import System, dynamics_of
 from ..budget import OutOfWork
-from .affine import AffineMap, affine_map_of, affine_rows
+from .affine import AffineMap, affine_map_of
 from .aims import Timing, aims_at
-from .ascent import Ascent
+from .ascent import Aim, Ascent
+from .crossings import crossings
 from .depths import Depths
 from .exact_orbits import confirmed
 from .exponents import exponents_of
-from .extremes import affine_steps, budget_for, memory_of, steps_to_settle
+from .extremes import budget_for, memory_of, steps_to_settle
 
 Hit: TypeAlias = tuple[Orbit, int]
 """An orbit that seems to end in the unsafe set of that number."""
+Place: TypeAlias = tuple[int, int]
+"""A step, and the number of an unsafe set."""
 
 _ROUNDS, _SECONDS = 8, 0.6
 """Simulations, each twice as close around the orbits that came nearest to an unsafe set, and the
@@ -47,10 +47,10 @@ _TOUCH = 1e-12
 """An orbit this close to an unsafe set may touch it in exact arithmetic."""
 _CANDIDATES = 12
 """The earliest hits, and the deepest, that are tried in exact arithmetic, which is slow."""
-_SLACK = 1e-9
-"""The share of its terms by which rounding may hide that an affine system reaches a face."""
-_CROSSINGS = (0.0, 0.1, 1.0)
-"""An affine system is aimed at the first steps that allow these shares of the greatest depth."""
+_SHORT = 16
+"""A counterexample of more steps is worth shortening, for its reader and for the checker."""
+_SHORTENINGS, _SHORTER = 3, (0.1, 0.25, 0.5, 0.75)
+"""How often that is tried, and the shares of its steps that are aimed at."""
 
 
 @np.errstate(all="ignore")
@@ -72,10 +72,14 @@ def find_counterexample(system: System, steps: int) -> tuple[Counterexample | No
 def _hits(system: System, steps: int) -> Iterator[Hit]:
     """From random orbits, then an ascent, then random orbits around those that came closest."""
     regions, affine = [geometry_of(region).inner for region in system.unsafe], affine_map_of(system)
-    crossings = []
+    known: list[Place] = []
     if affine and affine.has_shapes:
-        crossings = [_crossings(affine, region, steps) for region in regions]
-        if not any(crossings):
+        known = sorted(
+            (k, goal)
+            for goal, region in enumerate(regions)
+            for k in crossings(affine, region, steps)
+        )
+        if not known:
             return
     rng, count, goals = np.random.default_rng(0), _orbit_count(system, steps), Depths(regions)
     first, parameters, spent = starts(system, count, rng), None, 0.0
@@ -83,10 +87,15 @@ def _hits(system: System, steps: int) -> Iterator[Hit]:
         orbits = orbits_from(system, first, steps, rng, parameters=parameters)
         depths = goals.of_all(orbits.points)
         depth = np.nan_to_num(np.fmax.reduce(depths, axis=2), nan=-np.inf)
-        for step, number in _best_hits(depth):
-            yield orbit_in(orbits, number, step), int(np.nanargmax(depths[step, number]))
+        hits = [
+            (orbit_in(orbits, number, step), int(np.nanargmax(depths[step, number])))
+            for step, number in _best_hits(depth)
+        ]
+        yield from (hit for hit in hits if hit[0].step <= _SHORT)
+        hits = [hit for hit in hits if hit[0].step > _SHORT]
         if turn == 1:
-            yield from _climbed(system, affine, goals, orbits, depths, crossings)
+            hits += _climbed(system, affine, goals, orbits, depths, known)
+        yield from sorted(hits, key=lambda hit: hit[0].step)
         spent += steps * step_seconds(system, count)
         if spent > _SECONDS:
             return
@@ -128,43 +137,45 @@ def _around(
     return first, parameters
 
 
-def _crossings(affine: AffineMap, region: Geometry, steps: int) -> list[int]:
-    """Steps at which each flat face of the set can be passed. With none, no orbit meets it."""
-    faces = [g for g in region.inequalities if degree_of(g) == 1]
-    last = affine.system.horizon
-    last = affine_steps(affine, steps, max(len(faces), 1)) if last is None else last
-    if not faces:
-        return [last]
-    rows = affine_rows(faces, region.dimension)
-    tops = np.vstack([block[..., 1] for block in affine.ranges(rows[:, :-1], last)])
-    slack = _SLACK * (np.abs(tops) + np.abs(rows[:, -1]))
-    depths = np.nan_to_num(tops + rows[:, -1] + slack, nan=0, posinf=0).min(axis=1)
-    if depths.max() < 0:
-        return []
-    return sorted({int(np.argmax(depths >= share * depths.max())) for share in _CROSSINGS})
-
-
 def _climbed(
     system: System,
     affine: AffineMap | None,
     goals: Depths,
     orbits: Orbits,
     depths: Array,
-    crossings: list[list[int]],
-) -> Iterator[Hit]:
-    """The orbits that an ascent from the random ones brings into an unsafe set."""
+    known: list[Place],
+) -> list[Hit]:
+    """The orbits that an ascent brings into an unsafe set. It aims at the `known` places first."""
     tops, bottoms = np.fmax.reduce(depths, axis=1), np.fmin.reduce(depths, axis=1)
-    last = system.horizon
     goals.units = np.fmax(np.fmax.reduce(tops - bottoms), 0)
     memory = memory_of(exponents_of(system, affine, orbits, np.ones(system.dimension)))
+    last = system.horizon
     if last is None:
         last = steps_to_settle(system, len(orbits.modes), memory)
-    longest = max([last, *chain.from_iterable(crossings)])
-    ascent = Ascent(system, goals, np.full(len(goals.units), -np.inf), budget_for(system, longest))
+    ascent = _ascent(system, goals, max([last, *(step for step, _ in known)]))
     with suppress(OutOfWork):
-        for step, goal in sorted((k, goal) for goal, own in enumerate(crossings) for k in own):
+        for step, goal in known:
             ascent.climb(aims_at(ascent, orbits, goal, step))
         Timing(ascent, orbits, tops, bottoms, memory).climb(last)
-    for goal, orbit in sorted(ascent.holders.items(), key=lambda item: item[1].step):
-        if ascent.records[goal] >= -_TOUCH:
-            yield orbit, goal
+    hits = _hits_of(ascent)
+    for _ in range(_SHORTENINGS):
+        if not hits or hits[0][0].step <= _SHORT or hits[0][0].step == min(known, default=[0])[0]:
+            break
+        orbit, goal = hits[0]
+        ascent = _ascent(system, goals, orbit.step)
+        with suppress(OutOfWork):
+            ascent.climb([Aim(goal, int(share * orbit.step), orbit) for share in _SHORTER])
+        if not (shorter := _hits_of(ascent)):
+            break
+        hits = shorter + hits
+    return hits
+
+
+def _ascent(system: System, goals: Depths, steps: int) -> Ascent:
+    return Ascent(system, goals, np.full(len(goals.units), -np.inf), budget_for(system, steps))
+
+
+def _hits_of(ascent: Ascent) -> list[Hit]:
+    """The shortest first."""
+    hits = [(orbit, k) for k, orbit in ascent.holders.items() if ascent.records[k] >= -_TOUCH]
+    return sorted(hits, key=lambda hit: hit[0].step)

@@ -21,12 +21,10 @@ from .aims import RIVALS, Timing, aims_at
 from .ascent import Ascent
 from .sample import Sample
 
-_FADED, _AFFINE_FADED = 1e-4, 1e-7
+_FADED = 1e-4
 """Orbits are followed until this share is left of their start. Less takes more steps."""
-_LONGEST, _AFFINE_LONGEST, _AFFINE_PRODUCTS = 8192, 2**18, 3e10
-"""Without a horizon they take at most so many steps, and an affine map so many multiplications."""
-_MOST_LONGER = 8
-"""An ascent's orbits are at most this many times as long as the random ones."""
+_MOST_LONGER, _LONGEST = 8, 8192
+"""Steered orbits are at most so many times as long as the random ones, and have so many steps."""
 _NEUTRAL = 1e-4
 """A Lyapunov exponent this small may be the noise of a finite orbit."""
 _SAFETY = 4
@@ -66,17 +64,13 @@ class _Ends:
 def affine_extremes(affine: AffineMap, claim: Claim, sample: Sample) -> Extremes:
     """From the closed form."""
     n, hull = len(sample.hull), sample.hull
-    steps = sample.steps if claim is Claim.UNTIL_HORIZON else affine_steps(affine, sample.steps, n)
+    steps = (
+        sample.steps if claim is Claim.UNTIL_HORIZON else affine.steps_to_settle(sample.steps, n)
+    )
     for block in affine.ranges(np.eye(n), steps):
         hull = joined(hull, *block[[block[..., 0].argmin(0), block[..., 1].argmax(0)], range(n)])
     last = joined(block[-1], sample.range_of(slice(-1, None)))
     return Extremes(hull, last if claim is Claim.UNTIL_HORIZON else None)
-
-
-def affine_steps(affine: AffineMap, least: int, directions: int) -> int:
-    """The steps after which the ranges along so many directions gain nothing more."""
-    affordable = min(_AFFINE_LONGEST, int(_AFFINE_PRODUCTS / (directions * affine.matrix.size)))
-    return max(least, min(affine.steps_to_fade(_AFFINE_FADED), affordable))
 
 
 def climbed_extremes(
