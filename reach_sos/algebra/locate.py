@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -26,6 +27,13 @@ _NEW = 1.5
 
 _AFAR = (1e2, 1e4, 1e6, 1e9)
 """From these multiples of a set's extent, the steps towards it meet its outermost parts first."""
+
+_VISIBLE = 1e-12
+"""A side is widened to this share of its distance from zero, so that floats tell its ends apart."""
+
+_LARGE = 100_000
+"""Where the conditions times the square of the variables pass this, Gauss-Newton steps from many
+starts take too long, and a polyhedron gets linear programs instead."""
 
 
 @dataclass(frozen=True)
@@ -91,8 +99,86 @@ def project(test: FloatConditions, starts: Array, steps: int = 80) -> Array:
     return points[inside]
 
 
+def affine_rows(polys: Sequence[Poly], dimension: int) -> Array:
+    """The coefficients of polynomials of degree one, with the constant last."""
+    rows = np.zeros((len(polys), dimension + 1))
+    for row, poly in zip(rows, polys, strict=True):
+        announce()
+        for powers, coefficient in poly.terms():
+            row[(*powers, 1).index(1)] = float(coefficient)
+    return rows
+
+
+def faces_of(g: Poly, dimension: int) -> list[Array]:
+    """The linear conditions that say g >= 0, if it is linear or the two sides of a slab."""
+    if degree_of(g) == 1:
+        return list(affine_rows([g], dimension))
+    if degree_of(g) != 2:
+        return []
+    constant, factors = g.factor()
+    if [power for _, power in factors] != [1, 1]:
+        return []
+    first, second = affine_rows([factors[0][0], constant * factors[1][0]], dimension)
+    axis = np.abs(first[:-1]).argmax()
+    ratio = -second[axis] / first[axis]
+    if not (ratio > 0 and np.allclose(ratio * first[:-1], -second[:-1], rtol=1e-9, atol=0)):
+        return []
+    # The two add up to a constant, whose sign they share inside the slab.
+    sign = 1 if ratio * first[-1] + second[-1] >= 0 else -1
+    return [sign * ratio * first, sign * second]
+
+
+@dataclass(frozen=True, eq=False)
+class Polyhedron:
+    """The points with normals x + offsets >= 0. The normals have length 1."""
+
+    normals: Array
+    offsets: Array
+
+    def point(self) -> Array | None:
+        """A point of it, up to 1 away from its faces. None if it is empty."""
+        rows = np.column_stack([-self.normals, np.ones(len(self.normals))])
+        sides = [(None, None)] * self.normals.shape[1] + [(0, 1)]
+        found = self._lowest(-np.eye(len(sides))[-1], rows, sides)
+        return found.x[:-1] if found.success else None
+
+    def extent(self) -> Extent | None:
+        if (center := self.point()) is None:
+            return None
+        axes, ends = np.eye(len(center)), [center]
+        for direction in (*axes, *-axes):
+            if not (found := self._lowest(direction, -self.normals, (None, None))).success:
+                return _unbounded_around(center[None])
+            ends.append(found.x)
+        return Extent(*_box_round(np.array(ends)), bounded=True)
+
+    def _lowest(self, direction: Array, rows: Array, sides: Any) -> Any:
+        from scipy.optimize import linprog  # It is slow to load, and seldom needed.
+
+        announce(partial(_inverting, 20, *rows.shape))
+        return linprog(direction, rows, self.offsets, bounds=sides)
+
+
+def large_polyhedron(conditions: Sequence[Condition], dimension: int) -> Polyhedron | None:
+    """The set, if it has only flat faces, and too many for Gauss-Newton steps."""
+    if len(conditions) * dimension**2 <= _LARGE:
+        return None
+    found = []
+    for condition in conditions:
+        faces = faces_of(condition.poly, dimension)
+        if not faces or condition.is_equality and len(faces) > 1:
+            return None
+        found += [*faces, -faces[0]] if condition.is_equality else faces
+    rows = np.array(found)
+    if not (lengths := np.linalg.norm(rows[:, :-1], axis=1)).all():
+        return None
+    return Polyhedron(rows[:, :-1] / lengths[:, None], rows[:, -1] / lengths)
+
+
 def locate(conditions: Sequence[Condition], dimension: int) -> Extent | None:
     """Estimate where a set lies, or return None if no point of it turns up."""
+    if polyhedron := large_polyhedron(conditions, dimension):
+        return polyhedron.extent()
     rescaled = _explored_at_its_scale(conditions, dimension)
     if rescaled and rescaled.bounded:
         return rescaled
@@ -181,8 +267,13 @@ def _explored(conditions: Sequence[Condition], dimension: int) -> Extent | None:
         # In many variables, a few new points widen the hull a little for many rounds.
         if len(widths) == 16 and (widths[-1] < _NEW * widths[8]).all():
             return Extent(*_box_round(points), bounded=True)
-    center = np.median(found, axis=0)
-    radius = np.maximum(2 * np.median(np.abs(found - center), axis=0), 1)
+    return _unbounded_around(found)
+
+
+def _unbounded_around(points: Array) -> Extent:
+    center = np.median(points, axis=0)
+    least = np.maximum(_VISIBLE * np.abs(center), 1)
+    radius = np.maximum(2 * np.median(np.abs(points - center), axis=0), least)
     return Extent(center - radius, center + radius, bounded=False)
 
 
@@ -191,5 +282,6 @@ def _box_round(points: Array) -> tuple[Array, Array]:
     lower, upper = points.min(axis=0), points.max(axis=0)
     widths = upper - lower
     flat = widths <= 1e-7 * np.maximum(np.abs(lower), np.abs(upper)) + 1e-12
-    padding = flat * (1.0 if flat.all() else widths[~flat].max() / 2)
+    padding = 1.0 if flat.all() else widths[~flat].max() / 2
+    padding = flat * np.maximum(padding, _VISIBLE * np.abs(lower))
     return lower - padding, upper + padding

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..algebra.assumptions import ADVICE, SIMPLIFIED
 from ..algebra.exact import degree_of, namesake_hint
+from ..algebra.locate import large_polyhedron
 from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet, broken_assumption, geometry_of, set_in
 from ..support.errors import InputError
 from ..support.messages import at, quoted
@@ -34,7 +35,7 @@ def checked_sets(
         with at(place):
             limits.check_conditions(geometry_of(part).conditions)
             region = _in_variables(part, variables)
-            empty = _appears_empty(region)
+            empty = _appears_empty(region, sampled=bounded)
             if bounded and empty:
                 raise InputError("it appears to be empty: no point meets all its conditions")
             if bounded and not geometry_of(region).bounded:
@@ -50,11 +51,15 @@ def checked_sets(
     return tuple(found)
 
 
-def _appears_empty(region: SemialgebraicSet) -> bool:
-    if [degree_of(c.poly) for c in geometry_of(region).conditions] == [1]:
-        return False  # A half-space or a plane. In many variables, the search would be slow.
+def _appears_empty(region: SemialgebraicSet, *, sampled: bool) -> bool:
+    """A set that orbits are `sampled` from must yield a sample. For others, any point will do."""
+    geometry = geometry_of(region)
+    if not geometry.where or [degree_of(c.poly) for c in geometry.conditions] == [1]:
+        return False  # A shape, a half-space or a plane.
+    if not sampled and (polyhedron := large_polyhedron(geometry.conditions, region.dimension)):
+        return polyhedron.point() is None
     try:
-        return bool(geometry_of(region).where) and not len(region.sample(1))
+        return not len(region.sample(1))
     except (InputError, np.linalg.LinAlgError):
         return True
 

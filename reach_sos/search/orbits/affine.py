@@ -1,14 +1,14 @@
 """An affine system, whose extremes at each step have a closed form."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ...algebra.exact import Poly
 from ...algebra.geometry import BoxGeometry, Geometry, Solid
+from ...algebra.locate import affine_rows
 from ...algebra.sets import geometry_of
 from ...support.arrays import Array
 from ...support.meter import announce
@@ -102,16 +102,6 @@ def affine_map_of(system: System) -> AffineMap | None:
         return None
     rows = affine_rows(dynamics.expanded(0), len(dynamics.arguments))
     return AffineMap(system, rows[:, :-1], rows[:, -1])
-
-
-def affine_rows(polys: Sequence[Poly], dimension: int) -> Array:
-    """The coefficients of polynomials of degree one, with the constant last."""
-    rows = np.zeros((len(polys), dimension + 1))
-    for row, poly in zip(rows, polys, strict=True):
-        announce()
-        for powers, coefficient in poly.terms():
-            row[(*powers, 1).index(1)] = float(coefficient)
-    return rows
 
 
 def _exponents(square: Array) -> Array:

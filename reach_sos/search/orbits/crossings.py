@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ...algebra.exact import Poly, degree_of
 from ...algebra.geometry import Geometry
-from ...support.arrays import Array
-from .affine import AffineMap, affine_rows
+from ...algebra.locate import faces_of
+from .affine import AffineMap
 
 _SLACK = 1e-9
 """The share of its terms by which rounding may hide that a face is reached."""
@@ -18,7 +17,7 @@ def crossings(affine: AffineMap, region: Geometry, steps: int) -> list[int]:
 
     They are within the horizon. Without one, at least `steps` are looked at.
     """
-    faces = [face for g in region.inequalities for face in _faces(g, region.dimension)]
+    faces = [face for g in region.inequalities for face in faces_of(g, region.dimension)]
     last = affine.system.horizon
     if last is None:
         last = affine.steps_to_settle(steps, max(len(faces), 1))
@@ -33,22 +32,3 @@ def crossings(affine: AffineMap, region: Geometry, steps: int) -> list[int]:
     if depth.max() < 0:
         return []
     return sorted({int(np.argmax(depth >= share * depth.max())) for share in _DEPTHS})
-
-
-def _faces(g: Poly, dimension: int) -> list[Array]:
-    """The linear conditions that say g >= 0, if it is linear or the two sides of a slab."""
-    if degree_of(g) == 1:
-        return list(affine_rows([g], dimension))
-    if degree_of(g) != 2:
-        return []
-    constant, factors = g.factor()
-    if [power for _, power in factors] != [1, 1]:
-        return []
-    first, second = affine_rows([factors[0][0], constant * factors[1][0]], dimension)
-    axis = np.abs(first[:-1]).argmax()
-    ratio = -second[axis] / first[axis]
-    if not (ratio > 0 and np.allclose(ratio * first[:-1], -second[:-1], rtol=_SLACK, atol=0)):
-        return []
-    # The two add up to a constant, whose sign they share inside the slab.
-    sign = 1 if ratio * first[-1] + second[-1] >= 0 else -1
-    return [sign * ratio * first, sign * second]
