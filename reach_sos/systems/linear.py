@@ -1,6 +1,7 @@
 """A linear system, from its matrices."""
 
 import numbers
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,7 +33,8 @@ def linear_system(
 
     A float is read as the decimal that Python prints for it. Each set may be given as an array
     of bounds, with a row (lo, hi) for each variable. The variables are those of the first set that
-    has them all, in its order, or else x1, x2, ... and w1, w2, ...
+    has them all, in its order, or else x1, x2, ... and w1, w2, ... Only an initial or disturbance
+    set can put those default names in another order.
 
     Args:
         A: An n by n matrix, or a discrete-time `StateSpace` of python-control or scipy.signal,
@@ -57,13 +59,13 @@ def linear_system(
     limits.check_dimension(n + m)
 
     starts, hazards, order = _parts(initial), _parts(unsafe), f"A is {n} by {n}"
-    variables = _variables([*starts, state, *hazards], "x", n)
+    variables = _variables(starts, [state, *hazards], "x", n)
     starts = [_set(part, variables, "the initial set", order) for part in starts]
     if state is not None:
         state = _set(state, variables, "the state set", order)
     hazards = [_unsafe(part, variables, order) for part in hazards]
     if disturbance is not None:
-        inputs = _variables([disturbance], "w", m)
+        inputs = _variables([disturbance], [], "w", m)
         columns = f"B is the identity of order {n}" if additive else f"B is {n} by {m}"
         disturbance = _set(disturbance, inputs, "the disturbance", columns)
     dynamics = Transition(_formula(np.hstack([A, B])))
@@ -145,17 +147,21 @@ def _parts(given: Any) -> list[Any]:
     return list(given) if several else [given]
 
 
-def _variables(regions: Sequence[Any], letter: str, count: int) -> Symbols:
-    for region in regions:
+def _variables(own: Sequence[Any], others: Sequence[Any], letter: str, count: int) -> Symbols:
+    """If one of the `others` lists x2 before x1, the matrix's first row is still that of x1."""
+    names = [f"{letter}{k + 1}" for k in range(count)]
+    for k, region in enumerate([*own, *others]):
         if isinstance(region, SemialgebraicSet) and region.dimension == count:
-            return region.variables
-    return tuple(sp.symbols(f"{letter}1:{count + 1}"))
+            named = {x.name: x for x in region.variables}
+            is_numbered = k >= len(own) and named.keys() == set(names)
+            return tuple(named[name] for name in names) if is_numbered else region.variables
+    return tuple(map(sp.Symbol, names))
 
 
 def _set(given: Any, variables: Symbols, role: str, matrix: str) -> Any:
     with at(role):
         if not isinstance(given, SemialgebraicSet):
-            return Box(variables, _bounds(given, len(variables), matrix))
+            return _box(variables, _bounds(given, len(variables), matrix), role)
         if given.dimension != len(variables):
             raise InputError(f"its dimension is {given.dimension}, but {matrix}")
         return given
@@ -168,11 +174,25 @@ def _unsafe(given: Any, variables: Symbols, matrix: str) -> SemialgebraicSet:
     with at("the unsafe set"):
         bounds, conditions = _bounds(given, len(variables), matrix), []
         if not (bounds == [-np.inf, np.inf]).any():
-            return Box(variables, bounds)
+            return _box(variables, bounds, "the unsafe set")
         for x, (lo, hi) in zip(variables, bounds, strict=True):
-            conditions += [] if lo == -np.inf else [x >= sympy_number(rational(lo, "a bound"))]
-            conditions += [] if hi == np.inf else [x <= sympy_number(rational(hi, "a bound"))]
+            least = -sp.oo if lo == -np.inf else sympy_number(rational(lo, "a bound"))
+            most = sp.oo if hi == np.inf else sympy_number(rational(hi, "a bound"))
+            if least > most:
+                raise InputError(f"the box is empty: {x} has lo {lo} > hi {hi}")
+            conditions += [x >= least] if least.is_finite else []
+            conditions += [x <= most] if most.is_finite else []
         return SemialgebraicSet(variables, conditions)
+
+
+def _box(variables: Symbols, bounds: np.ndarray, role: str) -> Box:
+    """In two variables, the corners of a square have the shape of the bounds of a point."""
+    box = Box(variables, bounds)
+    lower, upper = box.bounds.T
+    if len(variables) == 2 and (lower == upper).all() and lower[0] < lower[1]:
+        note = f"{role} is read as the point ({lower[0]:g}, {lower[1]:g}): each row is a (lo, hi)"
+        warnings.warn(f"{note}; transpose two corners, or give a Box for a point", stacklevel=4)
+    return box
 
 
 def _bounds(given: Any, count: int, matrix: str) -> np.ndarray:

@@ -93,6 +93,7 @@ def test_sets_give_their_variables_and_bounds_take_them():
         ({"initial": None}, "initial set is empty"),
         ({"initial": [(1, 0), (0, 1)]}, "initial set: .*x1 has lo 1.0 > hi 0.0"),
         ({"unsafe": x1 >= 1}, "unsafe set: .*give a set or bounds"),
+        ({"unsafe": [(3, 2), (0, np.inf)]}, "unsafe set: .*x1 has lo 3 > hi 2"),
         ({"horizon": -1}, "horizon"),
         ({"A": state_space(1)}, "has its own B"),
         ({"A": state_space(0), "B": None}, "not discrete-time.*c2d"),
@@ -125,3 +126,16 @@ def test_a_hundred_dense_variables_with_inputs_fit_a_file_and_a_line():
 @pytest.mark.slow
 def test_the_largest_dense_system_fits_a_file():
     through_its_file(199, 1)
+
+
+@pytest.mark.parametrize("role", ["unsafe", "state"])
+def test_a_set_that_lists_x2_first_does_not_swap_the_rows_of_a(role):
+    swapped, plain = rs.Box([x2, x1], [(-9, 9), (-5, 5)]), [(-5, 5), (-9, 9)]
+    first, second = (rs.linear_system(A, initial=SQUARE, **{role: s}) for s in (swapped, plain))
+    assert first.variables == (x1, x2) and same_system(first, second)
+
+
+@pytest.mark.parametrize("role", ["initial", "disturbance", "unsafe"])
+def test_two_corners_that_are_read_as_a_point_get_a_note(role):
+    with pytest.warns(UserWarning, match=rf"{role}.* is read as the point \(-1, 1\)"):
+        rs.linear_system(A, **{"initial": SQUARE, role: ([-1, -1], [1, 1])})

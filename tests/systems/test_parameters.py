@@ -249,3 +249,16 @@ def test_the_users_problems_have_their_ranges():
         system = quietly((USERS / f"{name}.toml").read_text(encoding="utf-8"))
         assert (system.name, system.dimension) == (name, len(reached["all_steps"]))
         assert ("at_horizon" in reached) == (system.horizon is not None)
+
+
+@pytest.mark.parametrize("given", [{1: 2, 3: 4}, b"12"])
+def test_keys_and_bytes_are_not_the_ends_of_an_interval(given):
+    text = 'variables = ["x"]\ndynamics = ["c*x"]\nparameters = {c = 1}\ninitial = {box = [0, 1]}'
+    with pytest.raises(rs.InputError, match="must be a finite real number"):
+        parse_system(text, parameters={"c": given})
+
+
+def test_a_fractional_horizon_from_a_parameter_is_shown_by_its_value():
+    text = 'horizon = "N"\nvariables = ["x"]\ndynamics = ["x"]\ninitial = {box = [0, 1]}'
+    with pytest.raises(rs.InputError, match=r"whole number of steps.*2\.5"):
+        parse_system(f"{text}\n[parameters]\nN = 2.5")

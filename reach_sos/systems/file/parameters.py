@@ -122,4 +122,4 @@ def _overrides(overrides: Mapping[str, Any], table: dict[str, Any]) -> dict[str,
 def _interval_as_list(value: Any) -> Any:
     if isinstance(value, str):
         return value[1:-1].split(",") if value.startswith("[") and value.endswith("]") else value
-    return list(value) if np.iterable(value) else value
+    return list(value) if np.iterable(value) and not isinstance(value, Mapping | bytes) else value

@@ -22,6 +22,7 @@ from .keys import MOVE_IT, TOP_KEYS, is_first_key, table_of
 from .parameters import Parameters
 from .parser import Scope
 from .values import entries_of, formula_text, listed, number_of, sized, text_of, vector_of
+from .writer import format_number
 
 FORMAT = 2
 """The newest. Format 2 adds the horizon and uncertain parameters."""
@@ -110,7 +111,7 @@ def _horizon(value: Any, scope: Scope) -> int | None:
         return None
     with at("horizon"):
         steps = number_of(value, scope)
-    return checked_horizon(int(steps) if steps.q == 1 else str(value))
+    return checked_horizon(int(steps) if steps.q == 1 else format_number(steps))
 
 
 def _check_format(version: Any) -> None:
