@@ -25,11 +25,19 @@ def comparisons(bounds: Array, seen: Array | None) -> list[str]:
     gaps[gaps <= spacing(np.abs(seen))] = 0
     return columns(
         [
-            ("   (simulated: ", f"{lo:.6g}", " to ", f"{hi:.6g}", f"; gaps {a:.2g}, {b:.2g})")
-            for (lo, hi), (a, b) in zip(seen, gaps, strict=True)
+            ("   (simulated: ", lo, " to ", hi, f"; gaps {a:.2g}, {b:.2g})")
+            for (lo, hi), (a, b) in zip(map(_ends, seen), gaps, strict=True)
         ],
         "<><><",
     )
+
+
+def _ends(side: Array) -> tuple[str, str]:
+    """With six digits, or far from the origin, with enough for three of the width."""
+    (lo, hi), digits = side, 6
+    if hi - lo > 1e-12 * (size := np.abs(side).max()):
+        digits = max(digits, min(12, 3 + math.ceil(math.log10(size / (hi - lo)))))
+    return f"{lo:.{digits}g}", f"{hi:.{digits}g}"
 
 
 def tightness_rows(system: System, ranges: dict[str, tuple[Array, Array | None]]) -> Table:

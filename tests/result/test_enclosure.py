@@ -158,3 +158,9 @@ def test_a_report_in_fifty_variables_is_aligned_and_short_in_every_line(linear):
     assert "x49 = 10/7" in text and "at step 1, with x49 = 3.6" in text
     bounds = [line for line in lines if "gaps" in line][:50]
     assert len({(line.index("<="), line.rindex("<="), line.index("gaps")) for line in bounds}) == 1
+
+
+def test_simulated_bounds_far_from_the_origin_show_their_width(linear):
+    seen = Findings(simulated_bounds=np.array([[1e6 + 0.125, 1e6 + 0.75]]))
+    text = str(linear([[1 / 3]], 1, names="x", findings=seen))
+    assert "(simulated: 1000000.125 to 1000000.75;" in text

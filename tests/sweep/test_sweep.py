@@ -234,6 +234,11 @@ def test_a_malformed_estimate_is_left_out(released, junk):
     assert row["claim"] == "all_time" and {row[key] for key in keys} == {None}
 
 
+def test_simulated_bounds_survive_a_resumed_sweep(released):
+    rewrite(resumed(released), 1, simulated_bounds=[[0.25, 0.5]])
+    assert resumed(released).rows()[1]["simulated_bounds"] == [[0.25, 0.5]]
+
+
 @pytest.mark.parametrize("text", ["", "[]", '{"report": 1, "sha256": null}', "[" * 10**5], ids=len)
 def test_a_malformed_record_is_not_a_result(released, text):
     min(released.parent.glob("folder/records/*")).write_text(text)
