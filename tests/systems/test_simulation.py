@@ -8,8 +8,9 @@ import sympy as sp
 
 import reach_sos as rs
 from reach_sos.systems.simulation import find_escape, starts, step
+from reach_sos.systems.steering import best_modes, gradients, steer
 
-x, y, w = sp.symbols("x y w")
+x, y, w, c = sp.symbols("x y w c")
 PROBLEMS = Path(__file__).parents[2] / "examples/problems"
 UNIT = rs.Box([x], [(0, 1)])
 
@@ -107,3 +108,72 @@ def test_running_along_the_boundary_is_no_escape():
 def test_bad_arguments(options):
     with pytest.raises(rs.InputError, match=next(iter(options))):
         rs.simulate(rs.System(x, UNIT), **options)
+
+
+def uncertain(dynamics, center=0):
+    start, noise = rs.Box([x, y], [(center, center + 1), (0, 1)]), rs.Box([w], [(-0.1, 0.1)])
+    return rs.System(dynamics, start, disturbance=noise, parameters=rs.Box([c], [(0.2, 0.6)]))
+
+
+def arguments_of(orbits):
+    noise = np.concatenate([orbits.disturbances, orbits.disturbances[-1:]])
+    fixed = np.broadcast_to(orbits.parameters, noise.shape)
+    return np.concatenate([orbits.points, noise, fixed], axis=2)
+
+
+def test_each_orbit_keeps_its_parameter_and_an_escape_names_it():
+    system = rs.System([x + c], UNIT, rs.Box([x], [(0, 3)]), parameters=rs.Box([c], [(0.2, 0.6)]))
+    orbits = rs.simulate(system, 5, 50)
+    assert np.diff(orbits.points, axis=0) - orbits.parameters == pytest.approx(0, abs=1e-14)
+    assert (orbits.parameters.min(), orbits.parameters.max()) == pytest.approx((0.2, 0.6))
+    escape = find_escape(system)
+    assert escape.step == 4 and escape.to_dict()["parameters"] == pytest.approx([0.6])
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "center"),
+    [
+        ([0.5 * x - y + w, 0.3 * x + c], 0),
+        ([c * x * y + w, 0.5 * y - 0.2 * x**2 * w], 0),
+        ([((x + y + c + w) / 4) ** 9 + x / 2, ((x - y) * c + w) ** 7 + y / 2], 0),
+        ([100 + c * (x - 100) * y + w, y / 2 + (x - 100) ** 2 / 4], 100),
+        ([rs.Mode([c * x * y + w, x]), rs.Mode([y - w * x, c * y**2])], 0),
+    ],
+)
+def test_gradients_match_finite_differences(dynamics, center):
+    system, ends = uncertain(dynamics, center), np.array([5, 5, 3, 1, 0])
+    orbits, each = rs.simulate(system, 5, 5), np.arange(5)
+    arguments, directions = arguments_of(orbits), np.random.default_rng(0).normal(size=(5, 2))
+
+    def heights(change):
+        moved = arguments + change
+        steer(system, moved, orbits.modes, ends, None)
+        return (moved[ends, each, :2] * directions).sum(axis=1)
+
+    assert heights(0) == pytest.approx((orbits.points[ends, each] * directions).sum(axis=1))
+    found = gradients(system, arguments, orbits.modes, ends, directions)
+    for k, column in [(0, 0), (0, 1), *((k, j) for k in range(6) for j in (2, 3))]:
+        change = np.zeros_like(arguments)
+        change[k, :, column] = 1e-6
+        slope = (heights(change) - heights(-change)) / 2e-6
+        assert found[k, :, column] == pytest.approx(slope, rel=1e-5, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("within", "points"),
+    [(None, [0, 1, 2, 4, np.nan]), (rs.Box([x], [(0, 1.5)]), [0, 1, np.nan, np.nan, np.nan])],
+)
+def test_a_steered_orbit_gets_its_wish_only_where_the_guard_holds(within, points):
+    system = rs.System([rs.Mode([2 * x], x <= 3), rs.Mode([x + 1], x <= 1.5)], UNIT)
+    arguments = np.zeros((5, 1, 1))
+    modes = steer(system, arguments, np.ones((4, 1), dtype=int), np.array([4]), within)
+    assert modes.ravel().tolist() == [1, 1, 0, -1]
+    assert arguments.ravel() == pytest.approx(points, nan_ok=True)
+
+
+def test_the_best_mode_is_the_enabled_one_that_gains_most():
+    system = rs.System([rs.Mode([x + 1]), rs.Mode([x + 2]), rs.Mode([x + 5], x >= 1.5)], UNIT)
+    arguments, modes = np.arange(4.0).reshape(4, 1, 1), np.zeros((3, 1), dtype=int)
+    slopes = np.array([0.0, 3, -1, 2]).reshape(4, 1, 1)
+    best, gains = best_modes(system, arguments, modes, slopes)
+    assert best.ravel().tolist() == [1, 0, 2] and gains.ravel() == pytest.approx([3, 0, 8])
