@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .modeling.module import QuadraticModule
     from .modeling.problem import MomentSOSProblem
     from .result.enclosure import Enclosure, load_enclosure
+    from .search.polytope import invariant_polytope
     from .search.reach import reach
     from .support.errors import InputError, InvalidProof
     from .systems.examples import example
@@ -39,6 +40,7 @@ _HOMES = {
     "SemialgebraicSet": "algebra.sets",
     "System": "systems.system",
     "example": "systems.examples",
+    "invariant_polytope": "search.polytope",
     "linear_ellipsoid": "hierarchy.linear",
     "linear_system": "systems.linear",
     "load_enclosure": "result.enclosure",
@@ -65,6 +67,7 @@ __all__ = [
     "SemialgebraicSet",
     "System",
     "example",
+    "invariant_polytope",
     "linear_ellipsoid",
     "linear_system",
     "load_enclosure",

@@ -10,6 +10,7 @@ from ..algebra.exact import floats_around
 from ..algebra.sets import geometry_of
 from ..support.arrays import Array
 from ..systems.system import dynamics_of
+from .intervals import hull
 from .model import Proof, Source
 from .obligations import hull_of
 from .pieces import Output
@@ -64,19 +65,17 @@ def step_bounds(proof: Proof) -> Array:
     nowhere = np.full((system.dimension, 2), np.nan)
 
     def union(boxes: list[Array]) -> Array:
-        ends = np.array(boxes or [nowhere])
-        return np.stack([ends[:, :, 0].min(axis=0), ends[:, :, 1].max(axis=0)], axis=1)
+        return boxes[0] if len(boxes) == 1 else hull(boxes or [nowhere])
 
-    around = cache(lambda pieces: union([hulls[k] for k in pieces]))
-    whole = floats_around(proof.bounds) if proof.bounds else None
-    steps = [_common(union(starts), whole)]
+    # Each step has a box by the runs, and one by the pieces. Without them it has all of space.
+    anywhere = np.full((system.dimension, 2), [-np.inf, np.inf])
+    around = cache(lambda pieces: anywhere if pieces is None else union([hulls[k] for k in pieces]))
+    by_runs, by_pieces = [union(starts)], [anywhere]
     for outputs, pieces in whereabouts(proof):
-        by_runs = None if outputs is None else union([output.hull for output in outputs])
-        steps.append(_common(by_runs, None if pieces is None else around(pieces), whole))
-    return np.array(steps)
-
-
-def _common(*boxes: Array | None) -> Array:
-    ends = np.array([box for box in boxes if box is not None])
-    lower, upper = ends[:, :, 0].max(axis=0), ends[:, :, 1].min(axis=0)
-    return np.stack([lower, upper], axis=1) if (lower <= upper).all() else ends[0] * np.nan
+        by_runs.append(anywhere if outputs is None else union([one.hull for one in outputs]))
+        by_pieces.append(around(pieces))
+    whole = floats_around(proof.bounds) if proof.bounds else anywhere
+    ends = np.array(np.broadcast_arrays(by_runs, by_pieces, whole))
+    lower, upper = ends[..., 0].max(axis=0), ends[..., 1].min(axis=0)
+    is_reached = (lower <= upper).all(axis=1)
+    return np.where(is_reached[:, None, None], np.stack([lower, upper], axis=2), np.nan)

@@ -53,7 +53,7 @@ def diagnose(
 
 def _obstacle(survey: Survey) -> str:
     if survey.claim is Claim.UNTIL_HORIZON:
-        return f"the enclosure of the orbits grows too fast to reach the horizon: {_MORE}"
+        return f"no run lasts until the horizon, and no pieces were found: {_MORE}"
     neutral = int((abs(survey.exponents) < survey.neutral_rate).sum())
     if len(survey.exponents) and survey.exponents[0] > _CHAOTIC:
         return f"the orbits look chaotic, and may pass close to ones that escape: {_MORE}"

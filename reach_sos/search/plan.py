@@ -99,6 +99,7 @@ class Plan:
             volume = volume_of(draft.proof(), _SAMPLES)
             unsafe = self.wants_safety and not (best and best.safe)
             fall = best.volume.log - volume.log if best else math.inf
+            fall = 0 if math.isnan(fall) else fall  # Both are flat.
             idle = 0 if unsafe or fall > -math.log(1 - self.gain) else idle + 1
             if unsafe or fall > 0 or not draft.successors:
                 budget = Budget(math.inf, self.deadline)

@@ -25,6 +25,7 @@ from ..support.threads import one_thread
 from ..systems.system import System, note_strict, require_system, with_horizon, with_state
 from .diagnosis import diagnose
 from .horizons import workable_horizon
+from .orbits.affine import affine_map_of
 from .orbits.counterexamples import find_counterexample
 from .orbits.state_set import state_for
 from .orbits.survey import Survey, escape_of, survey_of
@@ -201,12 +202,22 @@ class _Search:
                     self.findings = replace(self.findings, simulated_volume=truth)
                 if truth:
                     enough = math.log(effort.goal) + np.logaddexp(negligible, math.log(truth))
-            if self._best and self._knows_safety():
-                best = self._best[0]
-                tight = best.excess is not None and 1 + best.excess <= effort.goal
-                too_many = is_lead and survey.arguments > _MOST_FOR_PIECES
-                if tight or too_many or best.volume.log <= enough:
-                    return
+            if self._knows_safety() and self._is_tight(survey, enough, is_lead):
+                return
+
+    def _is_tight(self, survey: Survey, enough: float, after_runs: bool) -> bool:
+        """Whether the later rounds are unlikely to repay their time."""
+        if self._best is None:
+            return False
+        (best, enclosure), effort, system = self._best, self._effort, survey.system
+        if best.volume.log <= enough or (after_runs and survey.arguments > _MOST_FOR_PIECES):
+            return True
+        if best.excess is not None:
+            return 1 + best.excess <= effort.goal
+        suits_runs = after_runs and (system.parameters or affine_map_of(system))
+        if not suits_runs or effort.refines_runs or enclosure.bounds is None:
+            return False
+        return 1 + excess(survey, enclosure.bounds) <= effort.goal
 
     def _plan(self, strategy: Strategy, survey: Survey, seconds: float, enough: float) -> Plan:
         counterexample = self.findings.counterexample

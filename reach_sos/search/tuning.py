@@ -17,18 +17,21 @@ class Effort:
         leading: The same for runs before the rounds. Only a first proof may use most of it.
         goal: The ratio to the simulated volume, or width, that is tight enough.
         gain: The least relative fall in volume for which a strategy goes on.
+        refines_runs: Whether pieces are always tried after runs whose bounds are tight but whose
+            volume is not. For affine maps and uncertain parameters they seldom gain much.
     """
 
     seconds: tuple[float, float, float]
     leading: float
     goal: float
     gain: float
+    refines_runs: bool = False
 
 
 EFFORTS = {
     "quick": Effort((2, 8, 4), 25, math.inf, 0.1),
     "normal": Effort((3, 55, 8), 80, 1.06, 0.02),
-    "thorough": Effort((6, 240, 40), 400, 1.03, 0.004),
+    "thorough": Effort((6, 240, 40), 400, 1.03, 0.004, refines_runs=True),
 }
 
 MARGIN = 1e-5

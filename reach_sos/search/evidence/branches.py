@@ -11,6 +11,7 @@ from ...proof.intervals import Exact, exact, hull
 from ...proof.model import Fork, Run
 from ...proof.runs import box_of_starts, split
 from ...systems.system import dynamics_of
+from ..budget import OutOfWork
 from ..tightness import excess
 from .closing import find_tail
 from .directions import MOST_TURNED
@@ -20,6 +21,8 @@ _SETTLED = 3
 """Where outputs are turned, a run goes at least to this milestone, for the sake of its volume."""
 _SHARE_FOR_VOLUME, _SHARE_FOR_HORIZON = 0.01, 0.5
 """Of the budget. A run that needs more to settle, or to reach its horizon, takes a tail sooner."""
+_SHARE_BEFORE_TAIL = 0.1
+"""Of a far horizon. A run that no tail has closed by then starts again, to go all the way."""
 _LONGER, _LONGEST = 2, 4
 """A run whose tail fails goes on for this many times as long, up to so many times the survey's."""
 _NOTICEABLE = 0.004
@@ -93,19 +96,32 @@ def grow(course: Course, branch: Branch, corners: bool, goal: float) -> None:
 def _follow(course: Course, part: int, box: Exact, corners: bool, goal: float) -> Branch:
     budget, horizon = course.budget, course.blank.system.horizon
     before, each = budget.spent, course.step_seconds(corners)
-    milestones = list(_milestones(course, each))
-    direct = horizon is not None and horizon * each <= _SHARE_FOR_HORIZON * budget.left
-    length = horizon if horizon is not None and direct else milestones[0]
-    runner, best, least = Runner(course, part, box, corners, length), None, math.inf
-    for steps in [length] if direct else milestones:
+    is_near = horizon is not None and horizon * each <= _SHARE_FOR_HORIZON * budget.left
+    stops = [horizon] if horizon is not None and is_near else list(_milestones(course, each))
+    if horizon is not None and not is_near:
+        stops[1:] = [k for k in stops[1:] if k <= _SHARE_BEFORE_TAIL * horizon]
+    runner = Runner(course, part, box, corners, stops[0])
+    best, least = _best_ending(runner, stops, goal)
+    if horizon is not None and not (best or runner.is_lost):
+        if horizon * each > budget.left:
+            raise OutOfWork(f"a run of {horizon} steps is too long for this effort")
+        runner = Runner(course, part, box, corners, horizon)
+        best, least = _best_ending(runner, [horizon], goal)
+    return Branch(part, box, best, least, _axis(course, runner), budget.spent - before)
+
+
+def _best_ending(runner: Runner, stops: list[int], goal: float) -> tuple[Run | None, float]:
+    """The tightest whole run, with its excess. A tail is tried at each stop before the horizon."""
+    course, best, least = runner.course, None, math.inf
+    horizon = course.blank.system.horizon
+    for steps in stops:
         runner.extend(steps if horizon is None else min(steps, horizon))
         if runner.is_lost:
             break
         run, own = runner.run(), excess(course.survey, runner.hull)
         if not runner.states or len(runner) == horizon:
             last = run.outputs[-1].hull if runner.states and run.outputs else None
-            best, least = run, excess(course.survey, runner.hull, last)
-            break
+            return run, excess(course.survey, runner.hull, last)
         guess = None if len(runner) else course.survey.extremes.hull
         if tail := find_tail(course, runner.states, guess):
             found = excess(course.survey, hull([runner.hull, tail.output.hull]))
@@ -114,7 +130,7 @@ def _follow(course: Course, part: int, box: Exact, corners: bool, goal: float) -
                 best, least = replace(run, tail=tail), found
             if stalled or least <= max(goal, own + _NOTICEABLE):
                 break
-    return Branch(part, box, best, least, _axis(course, runner), budget.spent - before)
+    return best, least
 
 
 def _milestones(course: Course, each: float) -> Iterator[int]:

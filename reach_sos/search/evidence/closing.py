@@ -24,9 +24,8 @@ from .runner import Course, spread_of
 
 _TRIES = 12
 """Boxes that are tried. Each is the last one's bounds, padded."""
-_FADED, _MOST_LEFT = 1e-3, 0.1
-"""A direction is carried back until it adds this many scales to its bound, and at most this share
-of the box. Less takes more steps."""
+_MOST_LEFT = 0.1
+"""However small the box, a direction is carried back until only this share of it is left."""
 _PADDING, _BOLDER = 4, 1.5
 """Each end of a box gains this many times what is left of a direction, and then more by this
 factor after each box that fails, so that a slow climb ends."""
@@ -62,7 +61,7 @@ def find_tail(course: Course, entering: States, guess: Array | None = None) -> T
     for _ in range(_TRIES):
         padding = boldness * _PADDING * _share_left(course, box)
         box = _padded(box, np.where(_frozen(course, box), 0, padding))
-        if not (attempt := _carry(course, entering, box, course.unsafe_faces)):
+        if not (attempt := _carry(course, entering, box, course.directions)):
             break
         if attempt.kept.all():
             found, box = attempt, attempt.sides
@@ -78,8 +77,9 @@ def find_tail(course: Course, entering: States, guess: Array | None = None) -> T
             )
             if not excess(course.survey, floats_around(box[:n])) < FARTHEST:
                 break
-    if found and 2 <= n <= MOST_TURNED and _size(course, found.box) > _WORTH_CUTTING:
-        directions = np.vstack([_fitting(course, entering, found), course.unsafe_faces])
+    is_fitted = course.asked is None and 2 <= n <= MOST_TURNED
+    if found and is_fitted and _size(course, found.box) > _WORTH_CUTTING:
+        directions = np.vstack([_fitting(course, entering, found), course.directions])
         cut = _carry(course, entering, found.box, directions)
         found = cut if cut and cut.kept.all() else found
     return found.tail if found else None
@@ -95,7 +95,7 @@ def frozen_variables(system: System) -> Mask:
 
 
 def _carry(course: Course, entering: States, box: Exact, directions: Array) -> _Attempt | None:
-    """None if the linear part of the map does not contract, or only too slowly."""
+    """None if the linear part of the map does not contract, or more slowly than is of use."""
     links: list[Link] = []
     n, moving, share = len(course.scale), _moving(course, box), _share_left(course, box)
     try:
@@ -105,6 +105,9 @@ def _carry(course: Course, entering: States, box: Exact, directions: Array) -> _
             return None
         columns = len(entering.forms.balls) + len(chain.image.forms.balls)
         each = _LINK + len(chain.first.unit) * (_LINK_ROW + _LINK_PRODUCT * len(box) * columns)
+        horizon = course.blank.system.horizon
+        if horizon is not None and each * steps > horizon * course.step_seconds(corners=False):
+            return None
         course.budget.require(each * steps)
         whole = np.abs(spread_of(chain.first)).sum(axis=1)
         for rows, link in chain:
@@ -132,7 +135,9 @@ def _fitting(course: Course, entering: States, attempt: _Attempt) -> Array:
     if moving.any():
         squares = solve_discrete_lyapunov(_linear_part(attempt.chain, box, moving), kicks @ kicks.T)
         # A sum of k like terms spreads about sqrt(k) times as far as their squares suggest.
-        lengths, axes = np.linalg.eigh(squares * max(1, attempt.tail.steps / -math.log(_FADED)))
+        lengths, axes = np.linalg.eigh(
+            squares * max(1, attempt.tail.steps / -math.log(course.faded))
+        )
         spread[moving] = radius[moving] * axes * np.sqrt(lengths.clip(0))
     spread = np.hstack([spread, spread_of(entering.forms)])[: len(course.scale)]
     return directions_around(spread, course.scale, many=True)
@@ -160,7 +165,7 @@ def _size(course: Course, box: Exact) -> float:
 
 
 def _share_left(course: Course, box: Exact) -> float:
-    return _FADED / min(1, max(_size(course, box), _FADED / _MOST_LEFT))
+    return course.faded / min(1, max(_size(course, box), course.faded / _MOST_LEFT))
 
 
 def _padded(box: Exact, padding: Array) -> Exact:

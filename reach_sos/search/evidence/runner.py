@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ...algebra.exact import floats_around
+from ...algebra.geometry import Solid
+from ...algebra.sets import geometry_of
 from ...proof.forms import Forms
 from ...proof.intervals import Exact, hull
 from ...proof.model import Proof, Run
@@ -35,11 +37,20 @@ _STEP, _ENTRY, _PRODUCT, _CORNER = 9e-4, 4e-6, 2e-9, 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """What all the runs of one proof share. `blank` has the system and its hulls."""
+    """What all the runs of one proof share.
+
+    Attributes:
+        blank: Has the system and its hulls.
+        faded: A tail carries a direction back until it adds this many scales to its bound. Less
+            takes more steps.
+        asked: Directions along which to bound the states. By default, the oblique unsafe faces.
+    """
 
     blank: Proof
     survey: Survey
     budget: Budget
+    faded: float = 1e-3
+    asked: Array | None = None
 
     @cached_property
     def stepper(self) -> Stepper:
@@ -50,13 +61,19 @@ class Course:
         return scale_of(self.survey.extremes.hull)
 
     @cached_property
-    def unsafe_faces(self) -> Array:
-        return oblique_faces(self.blank.system)
+    def directions(self) -> Array:
+        return oblique_faces(self.blank.system) if self.asked is None else self.asked
 
     @cached_property
     def is_affine(self) -> bool:
         dynamics = dynamics_of(self.blank.system)
         return len(dynamics.modes) == 1 and dynamics.degree(0) == 1 and not dynamics.guard(0)
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether one run loses nothing that runs from parts of the start would keep."""
+        parts = map(geometry_of, self.blank.system.initial)
+        return self.is_affine and all(isinstance(part, Solid) for part in parts)
 
     def step_seconds(self, corners: bool) -> float:
         """With as many columns as are ever kept, and turned directions where they are used."""
@@ -132,7 +149,7 @@ class Runner:
     def _output(self, states: States) -> Output:
         course, spread = self.course, spread_of(states.forms)
         self.leverage[self._moving] += np.abs(spread[:, : states.own].T)
-        directions, n = course.unsafe_faces, len(course.scale)
+        directions, n = course.directions, len(course.scale)
         if self._turned:
             turned = directions_around(spread[:n], course.scale, many=self._many)
             directions = np.vstack([turned, directions])

@@ -56,11 +56,12 @@ def drafts(front: Front, task: Task) -> Iterator[Draft]:
     corners = cheap and not course.is_affine
     branches, shown = roots(course, corners, _GOAL), math.inf
     for share, goal in ((0, _GOAL), (_TIGHTENING, _GOAL), (_FOR_SAFETY, 0))[: 2 + task.avoid]:
-        while not course.is_affine and _worst(branches) > goal:
+        while not course.is_exact and _worst(branches) > goal:
             left = share * budget.allowed - budget.spent
             dearer = course.step_seconds(True) / course.step_seconds(False)
             tip = max((t for b in branches for t in b.tips()), key=lambda t: (t.excess, -t.depth))
-            if not corners and dearer * sum(b.seconds for b in branches) < left:
+            again = dearer * sum(branch.seconds for branch in branches)
+            if not (corners or course.is_affine) and again < left:
                 branches, corners = min(branches, roots(course, True, _GOAL), key=_worst), True
             elif tip.axis is not None and 2 * tip.seconds < left:
                 grow(course, tip, corners, _GOAL)

@@ -1,0 +1,131 @@
+"""A linear system's robust invariant polytope: the set of a tail that starts at step 0."""
+
+import numbers
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ..algebra.exact import sympy_number
+from ..algebra.floats import as_points
+from ..algebra.sets import Box
+from ..proof.archive import encode
+from ..proof.checker import check
+from ..proof.intervals import common, halved, hull
+from ..proof.model import Claim, Run, Tail
+from ..proof.runs import box_of_starts, first_states
+from ..proof.stepping import States
+from ..proof.tails import Chain, limits
+from ..support.arrays import Array
+from ..support.errors import InputError
+from ..support.messages import at
+from ..support.threads import one_thread
+from ..systems.dynamics import Transition
+from ..systems.system import System, dynamics_of, require_system
+from .budget import Budget, GaveUp
+from .evidence.closing import find_tail
+from .evidence.draft import blank_draft
+from .evidence.runner import Course
+from .orbits.affine import affine_map_of
+from .orbits.survey import survey_of
+from .tuning import EFFORTS
+
+_LEAST_TOLERANCE, _MOST_TOLERANCE = 1e-5, 0.1
+"""Below this range the checker's rounding takes over, and above it the search for a box fails."""
+_MOST_ENTRIES = 20_000_000
+"""Of the matrix that is returned."""
+
+
+def invariant_polytope(
+    system: System, *, directions: Any = None, tolerance: float = 0.01
+) -> tuple[Array, Array]:
+    """The arrays (F, g) of an invariant polytope {x : F x <= g} that holds the initial set.
+
+    The system must be linear or affine, and stable. If its initial set is the origin, this is an
+    outer approximation of the minimal robust positively invariant set, as tube MPC needs. The
+    checker accepts the exact polytope, and its rows are then scaled to length 1 in floating point.
+    The horizon, the state set and the unsafe sets play no part.
+
+    Args:
+        system: The system, as from `linear_system`.
+        directions: Further rows d, such as those of a feedback gain, along which to be tight.
+        tolerance: Along each variable and direction, the polytope passes the orbits by about this
+            share of its width. A larger one gives fewer rows.
+
+    Raises:
+        InputError: If the system is not of that kind, or contracts too slowly.
+    """
+    require_system(system)
+    if not (
+        isinstance(tolerance, numbers.Real) and _LEAST_TOLERANCE <= tolerance <= _MOST_TOLERANCE
+    ):
+        span = f"{_LEAST_TOLERANCE:g} to {_MOST_TOLERANCE:g}"
+        raise InputError(f"the tolerance must be a number from {span}, not {tolerance!r}")
+    n = system.dimension
+    with at("the directions"):
+        asked = np.zeros((0, n)) if directions is None else as_points(directions, n)
+    if not np.isfinite(asked).all():
+        raise InputError("the directions must be finite")
+    _require_stable(system)
+    try:
+        with one_thread():
+            return _polytope(system, asked, float(tolerance))
+    except GaveUp as error:
+        raise InputError(f"no invariant polytope was found: {error}") from None
+
+
+def _require_stable(system: System) -> None:
+    affine = affine_map_of(system)
+    if system.parameters:
+        raise InputError("an invariant polytope takes no uncertain parameter: use reach")
+    if affine is None:
+        raise InputError("an invariant polytope needs one affine map, with no guard: use reach")
+    if not affine.is_stable:
+        radius = np.exp(affine.exponents[0])
+        raise InputError(f"the system is not stable: an eigenvalue has the modulus {radius:.6g}")
+
+
+def _polytope(given: System, asked: Array, tolerance: float) -> tuple[Array, Array]:
+    budget = Budget(EFFORTS["normal"].leading)
+    system = _from_one_part(given, budget)
+    draft, survey = blank_draft(system, Claim.ALL_TIME, budget), survey_of(system, Claim.ALL_TIME)
+    course = Course(draft.proof(), survey, budget, tolerance, asked)
+    entering = first_states(course.blank, 0, box_of_starts(course.blank, 0), degree=1)
+    tail = entering and find_tail(course, entering, survey.extremes.hull)
+    if not (entering and tail):
+        raise GaveUp("the system contracts too slowly for this tolerance")
+    if 2 * (system.dimension + len(asked)) * tail.steps * system.dimension > _MOST_ENTRIES:
+        raise GaveUp("it would have too many rows, so try a larger tolerance")
+    check(encode(replace(course.blank, trees=[Run((), tail=tail)])), system=system)
+    return _rows(course, entering, tail)
+
+
+def _from_one_part(system: System, budget: Budget) -> System:
+    """The map and its disturbance alone. A union of initial sets becomes the box around it."""
+    initial = system.initial[0]
+    if len(system.initial) > 1:
+        blank = blank_draft(system, Claim.ALL_TIME, budget).proof()
+        sides = hull([box_of_starts(blank, part) for part in range(len(system.initial))])
+        initial = Box(system.variables, [tuple(map(sympy_number, side)) for side in sides])
+    dynamics = Transition(dynamics_of(system).formula(0))
+    return System(dynamics, initial, disturbance=system.disturbance)
+
+
+def _rows(course: Course, entering: States, tail: Tail) -> tuple[Array, Array]:
+    """The faces of the tail's box, and each of its directions between its two limits."""
+    box = np.array(tail.box, object)
+    chain = Chain(course.stepper, entering, box, tail.output.directions)
+    carried, links = zip(*islice(chain, tail.steps), strict=True)
+    middle, radius = (part.astype(float) for part in halved(box))
+    scales = np.divide(1, radius, out=np.zeros(len(box)), where=radius > 0)
+    normals = np.vstack([rows.table for rows in carried]) * scales
+    pairs = zip(carried, limits(links), strict=False)
+    ends = np.vstack([bounds / rows.unit[:, None] for rows, bounds in pairs]).astype(float)
+    ends += (normals @ middle)[:, None]
+    faces = common(box, chain.ranges(links)[: len(box)])
+    normals[: len(box)], ends[: len(box)] = np.eye(len(box)), np.where(radius[:, None], faces, box)
+    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+    kept = lengths[:, 0] > 0
+    normals, ends = normals[kept] / lengths[kept], ends[kept] / lengths[kept]
+    return np.vstack([normals, -normals]), np.r_[ends[:, 1], -ends[:, 0]]
