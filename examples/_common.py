@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 def options(description, degrees=None, quick=None):
     """The command line. A script that runs several degrees gives them, in full and quick."""
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--quick", action="store_true", help="use low degrees only")
+    parser.add_argument("--quick", action="store_true", help="use low degrees or a small case")
     parser.add_argument("--out", type=Path, default="out", help="the folder for the picture")
     if degrees:
         parser.add_argument("--degrees", type=int, nargs="+", help="in place of the paper's")

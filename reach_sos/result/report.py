@@ -1,5 +1,6 @@
 """An enclosure in words, with what is proved kept apart from what is estimated."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
@@ -123,8 +124,8 @@ def bound_rows(proof: Proof, steps: Array | None, findings: Findings) -> Table:
 
 def _bound_lines(system: System, exact: Any, floats: Array, seen: Array | None) -> list[str]:
     cells = [
-        (_decimal(lo, ROUND_FLOOR), f" <= {x}", f" <= {_decimal(hi, ROUND_CEILING)}")
-        for x, (lo, hi) in zip(system.variables, exact, strict=True)
+        (_decimal(lo, ROUND_FLOOR, k), f" <= {x}", f" <= {_decimal(hi, ROUND_CEILING, k)}")
+        for x, (lo, hi), k in zip(system.variables, exact, map(_digits, floats), strict=True)
     ]
     pairs = zip(columns(cells, "><<"), estimates.comparisons(floats, seen), strict=True)
     return [(proved + simulated).rstrip() for proved, simulated in pairs]
@@ -135,9 +136,14 @@ def closing_rows(system: System, findings: Findings) -> Table:
     return [(name, text) for name, text in (("escape", escape), ("note", findings.reason)) if text]
 
 
-def _decimal(value: Rational | float, rounding: str) -> str:
-    """Twelve digits at most, rounded the given way, so that a printed bound is still one."""
-    context = Context(12, rounding)
+def _digits(side: Array) -> int:
+    """Enough to show five digits of the side's width, and twelve at most."""
+    size, width = np.abs(side).max(), side[1] / 2 - side[0] / 2
+    return 5 + math.ceil(math.log10(size / width)) if 1e-7 * size < width < math.inf else 12
+
+
+def _decimal(value: Rational | float, rounding: str, digits: int) -> str:
+    """Rounded the given way, so that a printed bound is still one. A fraction keeps 12 digits."""
     if isinstance(value, float):
-        return f"{context.create_decimal_from_float(value):g}"
-    return f"{context.divide(int(value.p), int(value.q)):g}"
+        return f"{Context(digits, rounding).create_decimal_from_float(value):g}"
+    return f"{Context(12, rounding).divide(int(value.p), int(value.q)):g}"

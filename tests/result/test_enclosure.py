@@ -122,7 +122,7 @@ def test_printed_bounds_are_rounded_outwards_and_compared_with_simulation(linear
     found = linear([[1 / 3]], 1, names="x", findings=seen)
     text = str(found)
     lo, hi = map(Fraction, re.search(r"at horizon +(\S+) <= x <= (\S+)", text).groups())
-    assert 0 < Fraction(1, 3) - lo < 1e-11 and 0 < hi - Fraction(2, 3) < 1e-11
+    assert 0 < Fraction(1, 3) - lo < 1e-5 and 0 < hi - Fraction(2, 3) < 1e-5
     assert "(simulated: 0.5 to 1.75; gaps 0.17, 0.25)" in text
     assert "at worst 1.333 times" in text and "at the horizon, at worst 3.333 times" in text
     assert "horizon      step 1\n" in text and "1, of 1 step," in text and "pieces" not in text
