@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from ..support.errors import InputError
+from .functions import Function
 
 _MAX_EXPANSION = 10**9
 """Terms times degree, which is about the bits that an expanded polynomial takes."""
@@ -37,6 +38,9 @@ class Expansion:
         terms = math.comb(max(len(base), 1) - 1 + exponent, exponent)
         self._check_size(terms, _degree(base) * exponent)
         return base**exponent
+
+    def call(self, function: Function, operands: Sequence[fmpq_mpoly]) -> fmpq_mpoly:
+        raise InputError(f"{self._place}{function} is not polynomial")
 
     def _check_size(self, terms: int, degree: int) -> None:
         if terms * degree > _MAX_EXPANSION:

@@ -1,7 +1,7 @@
 """Formulas as graphs with shared nodes, and the one walk that evaluates them.
 
-A new arithmetic is a class with the methods of `Arithmetic`. A new operation is a subclass of
-`Node`, and a method of `Arithmetic` and of each class that implements it. Neither changes the walk.
+A new arithmetic is a class with the methods of `Arithmetic`. A new function is a name in
+`functions.py`, and a case in each arithmetic's `call`. Neither changes the walk.
 """
 
 from abc import ABC, abstractmethod
@@ -12,6 +12,7 @@ from typing import Protocol, TypeVar
 from flint import fmpq
 
 from ..support.meter import announce
+from .functions import Function
 
 T = TypeVar("T")
 
@@ -31,6 +32,9 @@ class Arithmetic(Protocol[T]):
     def power(self, base: T, exponent: int) -> T:
         """The exponent is zero or more."""
 
+    def call(self, function: Function, operands: Sequence[T]) -> T:
+        """Everything that is not polynomial."""
+
 
 @dataclass(frozen=True, slots=True)
 class Node(ABC):
@@ -42,6 +46,11 @@ class Node(ABC):
     def apply(self, arithmetic: Arithmetic[T], values: Sequence[T]) -> T:
         """The node's value, from those of its operands."""
 
+    @property
+    @abstractmethod
+    def label(self) -> tuple[str | int, ...]:
+        """All that it is besides its operands. Proof files rely on the order of labels."""
+
 
 @dataclass(frozen=True, slots=True)
 class VariableNode(Node):
@@ -49,6 +58,10 @@ class VariableNode(Node):
 
     def apply(self, arithmetic: Arithmetic[T], values: Sequence[T]) -> T:
         return arithmetic.variable(self.axis)
+
+    @property
+    def label(self) -> tuple[str | int, ...]:
+        return "variable", self.axis
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,17 +74,29 @@ class ConstantNode(Node):
     def apply(self, arithmetic: Arithmetic[T], values: Sequence[T]) -> T:
         return arithmetic.constant(fmpq(self.numerator, self.denominator))
 
+    @property
+    def label(self) -> tuple[str | int, ...]:
+        return "constant", self.numerator, self.denominator
+
 
 @dataclass(frozen=True, slots=True)
 class SumNode(Node):
     def apply(self, arithmetic: Arithmetic[T], values: Sequence[T]) -> T:
         return arithmetic.sum(values)
 
+    @property
+    def label(self) -> tuple[str | int, ...]:
+        return ("sum",)
+
 
 @dataclass(frozen=True, slots=True)
 class ProductNode(Node):
     def apply(self, arithmetic: Arithmetic[T], values: Sequence[T]) -> T:
         return arithmetic.product(*values)
+
+    @property
+    def label(self) -> tuple[str | int, ...]:
+        return ("product",)
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +106,22 @@ class PowerNode(Node):
     def apply(self, arithmetic: Arithmetic[T], values: Sequence[T]) -> T:
         return arithmetic.power(values[0], self.exponent)
 
+    @property
+    def label(self) -> tuple[str | int, ...]:
+        return "power", self.exponent
+
+
+@dataclass(frozen=True, slots=True)
+class CallNode(Node):
+    function: Function
+
+    def apply(self, arithmetic: Arithmetic[T], values: Sequence[T]) -> T:
+        return arithmetic.call(self.function, values)
+
+    @property
+    def label(self) -> tuple[str | int, ...]:
+        return "call", self.function.name, *self.function.exponent.as_integer_ratio()
+
 
 @dataclass(frozen=True)
 class Formula:
@@ -89,6 +130,10 @@ class Formula:
     dimension: int
     nodes: tuple[Node, ...]
     outputs: tuple[int, ...]
+
+    @property
+    def is_polynomial(self) -> bool:
+        return not any(isinstance(node, CallNode) for node in self.nodes)
 
     def evaluate(self, arithmetic: Arithmetic[T]) -> list[T]:
         """The components. Each node is computed once, and dropped after its last use."""
@@ -102,6 +147,30 @@ class Formula:
                 if last_use[k] == position:
                     values.pop(k, None)
         return [values[k] for k in self.outputs]
+
+    def canonical(self) -> "Formula":
+        """The same graph in an order that does not depend on how it was built.
+
+        Nodes go by depth, then by label and operands. Every operation with several operands
+        commutes, so those are sorted too.
+        """
+        depths: list[int] = []
+        layers: dict[int, list[int]] = {}
+        for position, node in enumerate(self.nodes):
+            depths.append(1 + max((depths[k] for k in node.operands), default=0))
+            layers.setdefault(depths[-1], []).append(position)
+        positions: dict[Node, int] = {}
+        moved: dict[int, int] = {}
+        for _, layer in sorted(layers.items()):
+            announce()
+            nodes = {k: _renumbered(self.nodes[k], moved) for k in layer}
+            for k, node in sorted(nodes.items(), key=lambda kv: (kv[1].label, kv[1].operands)):
+                moved[k] = positions.setdefault(node, len(positions))
+        return Formula(self.dimension, tuple(positions), tuple(moved[k] for k in self.outputs))
+
+
+def _renumbered(node: Node, moved: dict[int, int]) -> Node:
+    return replace(node, operands=tuple(sorted(moved[k] for k in node.operands)))
 
 
 class FormulaBuilder:
@@ -130,6 +199,9 @@ class FormulaBuilder:
 
     def power(self, base: int, exponent: int) -> int:
         return self._add(PowerNode((base,), exponent))
+
+    def call(self, function: Function, operands: Sequence[int]) -> int:
+        return self._add(CallNode(tuple(operands), function))
 
     def formula(self, outputs: Sequence[int]) -> Formula:
         """The map with these components, without the nodes that none of them uses."""

@@ -6,7 +6,7 @@ from typing import Any
 import sympy as sp
 from flint import fmpq, fmpq_mat
 
-from ..algebra.conditions import Condition
+from ..algebra.conditions import Condition, Relation
 from ..algebra.exact import Poly, Rational, degree_of, expand, ring
 from ..algebra.formula import Formula
 
@@ -14,18 +14,39 @@ Symbols = tuple[sp.Symbol, ...]
 
 
 @dataclass(frozen=True)
+class Comparison:
+    """A condition of a guard that is not polynomial: `formula`, of one component, against zero."""
+
+    formula: Formula
+    relation: Relation
+
+    def __post_init__(self) -> None:
+        vars(self)["formula"] = self.formula.canonical()
+
+
+@dataclass(frozen=True)
 class Transition:
-    """One mode: its map as written, and expanded. Two are equal if they expand alike."""
+    """One mode. It may fire where all of `guard` and all the `comparisons` hold.
+
+    Attributes:
+        formula: The map as written.
+        meaning: What two maps must share to be equal: the expansion of a polynomial one, and
+            the canonical graph of any other.
+    """
 
     formula: Formula = field(compare=False)
     guard: tuple[Condition, ...] = ()
-    expanded: tuple[Poly, ...] = field(init=False)
+    comparisons: tuple[Comparison, ...] = ()
+    meaning: tuple[Poly, ...] | Formula = field(init=False)
 
     def __post_init__(self) -> None:
-        vars(self)["expanded"] = expand(self.formula)
+        if self.formula.is_polynomial:
+            vars(self)["meaning"] = expand(self.formula)
+        else:
+            vars(self)["meaning"] = vars(self)["formula"] = self.formula.canonical()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Transition, (self.formula, self.guard)
+        return Transition, (self.formula, self.guard, self.comparisons)
 
 
 @dataclass(frozen=True)
@@ -39,23 +60,47 @@ class Dynamics:
     def modes(self) -> range:
         return range(len(self._transitions))
 
+    @property
+    def is_polynomial(self) -> bool:
+        """Whether every map and every guard is."""
+        return all(self.expands(mode) and not self.comparisons(mode) for mode in self.modes)
+
     def guard(self, mode: int) -> tuple[Condition, ...]:
+        """The guard's polynomial conditions."""
         return self._transitions[mode].guard
+
+    def comparisons(self, mode: int) -> tuple[Comparison, ...]:
+        """The guard's other conditions."""
+        return self._transitions[mode].comparisons
+
+    def is_guarded(self, mode: int) -> bool:
+        return bool(self.guard(mode) or self.comparisons(mode))
+
+    def meaning(self, mode: int) -> tuple[Poly, ...] | Formula:
+        """The map as a proof file keeps it. The checker may depend on nothing else."""
+        return self._transitions[mode].meaning
+
+    def expands(self, mode: int) -> bool:
+        """Whether the map is polynomial."""
+        return not isinstance(self.meaning(mode), Formula)
 
     def formula(self, mode: int) -> Formula:
         """The next state, as a graph in the arguments."""
         return self._transitions[mode].formula
 
     def expanded(self, mode: int) -> tuple[Poly, ...]:
-        """The next state, as exact polynomials in the arguments."""
-        return self._transitions[mode].expanded
+        """The next state, as exact polynomials in the arguments. Only for a map that `expands`."""
+        assert not isinstance(polys := self.meaning(mode), Formula)
+        return polys
 
     def degree(self, mode: int) -> int:
         """The factor by which composing with the map can raise a degree: at least 1."""
         return max(1, degree_of(*self.expanded(mode)))
 
     def conserved(self) -> tuple[tuple[Rational, ...], ...]:
-        """A basis of the c with c . f = c . x in every mode, whatever the other arguments."""
+        """A basis of the c with c . f = c . x in every mode, if every map is polynomial."""
+        if not all(map(self.expands, self.modes)):
+            return ()
         x, rows = ring(len(self.arguments)).gens(), []
         for mode in self.modes:
             moves = [f - own for f, own in zip(self.expanded(mode), x, strict=False)]

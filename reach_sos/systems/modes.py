@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..algebra.conditions import conditions_of
 from ..algebra.exact import as_list, expand, namesake_hint, note_rounding, read_sympy
-from ..algebra.formula import FormulaBuilder
+from ..algebra.formula import Formula, FormulaBuilder
 from ..support.errors import InputError
 from ..support.messages import at
 from . import limits
@@ -41,7 +41,7 @@ def checked_dynamics(dynamics: Any, variables: Symbols, arguments: Symbols) -> D
         with at(f"mode {number}" if len(modes) > 1 else "the dynamics"):
             exact = mode if isinstance(mode, Transition) else _exact(mode, variables, arguments)
             limits.check_conditions(exact.guard)
-            for poly in exact.expanded:
+            for poly in () if isinstance(exact.meaning, Formula) else exact.meaning:
                 limits.check_polynomial(poly)
         found.append(exact)
     return Dynamics(arguments, tuple(found))
