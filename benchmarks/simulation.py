@@ -32,8 +32,9 @@ MOST_ENTRIES = 2 * 10**7
 class Expanded(FloatMode):
     """A mode that never uses its graph."""
 
-    def map_for(self, points, *, jacobian=False):
-        return self._expansion
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self._map._graph = None
 
 
 def runge_kutta(field, sides):

@@ -14,7 +14,8 @@ from .derivatives import Differentiation
 from .exact import Rational
 from .floats import ENTRIES_AT_ONCE
 from .formula import Formula
-from .tape import Instruction, RowSum, Tape
+from .pointwise import slopes_at, values_at
+from .tape import FactoredTape, Instruction, RowSum, Tape
 
 _CACHED_ENTRIES = 2**17
 """A smaller table stays in the processor's cache; a larger one needs fewer calls of numpy."""
@@ -26,10 +27,13 @@ _CALL = 4000
 """The nanoseconds that a batch takes however few the points."""
 _ENTRY = 2
 """The nanoseconds to read or write an entry, on the scale of `FloatMap.work`."""
+_QUICK = np.multiply, np.minimum, np.maximum, np.abs, np.sign, np.reciprocal, np.sqrt
+_SLOW = 5
+"""What any other function costs, in entries."""
 
 
 class FloatFormula:
-    """The map z -> f(origin + z) - offset, from (N, n) to (N, m) arrays, like a `FloatMap`."""
+    """The map z -> f(origin + z) - offset of a polynomial formula, used like a `FloatMap`."""
 
     def __init__(
         self, formula: Formula, origin: Sequence[Rational], offset: Sequence[Rational]
@@ -57,9 +61,65 @@ class FloatFormula:
 
     @cached_property
     def _derivatives(self) -> "_Schedule":
-        tape, axes = Tape(self._origin), range(self._formula.dimension)
-        jets, zero = self._formula.evaluate(Differentiation(tape)), tape.constant(fmpq(0))
-        return _Schedule(tape, [jet.partials.get(axis, zero) for jet in jets for axis in axes])
+        return _derivatives(self._formula, Tape(self._origin))
+
+
+class FloatCalls:
+    """A formula with calls, from (N, n) to (N, m) arrays. It is NaN where a node is undefined.
+
+    In a tape's matrix products, one entry that is not finite spoils others. The few points where
+    that happens are evaluated again, by `pointwise`.
+
+    Args:
+        noise: The rounding error that each coordinate may carry, however small it is.
+    """
+
+    def __init__(self, formula: Formula, noise: Array | float = 0) -> None:
+        self._formula, self._noise = formula, noise
+        tape = FactoredTape([fmpq(0)] * formula.dimension)
+        results = formula.evaluate(tape)
+        if tape.restricted:
+            # Even a term that no component feels, as in 0*log(x), must be defined.
+            results.append(RowSum(fmpq(0), dict.fromkeys(tape.restricted, fmpq(1))))
+        self._values = _Schedule(tape, results)
+
+    def __call__(self, points: Array) -> Array:
+        found = self._values.run(points)
+        values = np.ascontiguousarray(found[:, : len(self._formula.outputs)])
+        if len(spoilt := _spoilt(points, found)):
+            values[spoilt] = values_at(self._formula, points[spoilt], self._noise)[0].value
+        return values
+
+    def jacobian(self, points: Array) -> Array:
+        """The derivatives, with shape (N, m, n). An infinite one, as of sqrt at 0, is left out."""
+        found = self._derivatives.run(points)
+        slopes = found.reshape(len(points), len(self._formula.outputs), self._formula.dimension)
+        if len(spoilt := _spoilt(points, found)):
+            slopes[spoilt] = slopes_at(self._formula, points[spoilt])
+        return slopes
+
+    def work(self, points: int, *, jacobian: bool = False) -> Work:
+        """That of the values at so many points, or that of their derivatives."""
+        return (self._derivatives if jacobian else self._values).work(points)
+
+    @cached_property
+    def _derivatives(self) -> "_Schedule":
+        return _derivatives(self._formula, FactoredTape([fmpq(0)] * self._formula.dimension))
+
+
+def _derivatives(formula: Formula, tape: Tape) -> "_Schedule":
+    jets, zero = formula.evaluate(Differentiation(tape)), tape.constant(fmpq(0))
+    axes = range(formula.dimension)
+    return _Schedule(tape, [jet.partials.get(axis, zero) for jet in jets for axis in axes])
+
+
+def _spoilt(points: Array, results: Array) -> Indices:
+    """The points that are finite, and whose results are not."""
+    if np.isfinite(results).all():
+        return np.zeros(0, dtype=np.intp)
+    with np.errstate(over="ignore", invalid="ignore"):
+        given, found = (np.isfinite(a @ np.ones(a.shape[1])) for a in (points, results))
+    return np.flatnonzero(given & ~found)
 
 
 class _Schedule:
@@ -87,7 +147,7 @@ class _Schedule:
 
     def run(self, points: Array, *, absolute: bool = False) -> Array:
         result = np.empty((len(points), self._outputs))
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             for start in range(0, len(points), self._at_once):
                 part = points[start : start + self._at_once]
                 announce(partial(self.work, len(part)))
@@ -141,7 +201,7 @@ class _Entrywise:
         self._function: Any = batch[0].function
         operands = np.array([[places[row] for row in i.rows] for i in batch], dtype=np.intp)
         self._operands = list(map(_selection, operands.T))
-        self.cost = float(operands.size)
+        self.cost = float(operands.size) + _SLOW * len(batch) * (self._function not in _QUICK)
 
     def fill(self, out: Array, table: Array, absolute: bool) -> None:
         self._function(*[table[rows] for rows in self._operands], out=out)

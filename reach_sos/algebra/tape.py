@@ -2,10 +2,9 @@
 
 Instructions fill the rows of a table, which has a column for each point. Row 0 is all ones, and
 the next rows are the offsets from an origin. Constants are folded exactly, so that every other row
-vanishes at the origin, and no large constant is left to cancel in floating point.
+of a polynomial vanishes at the origin, and no large constant is left to cancel in floating point.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from .exact import Rational
+from .exact import Rational, dyadic
+from .functions import Function, power
+from .pointwise import UFUNCS, applied, is_restricted, rounded
 
 _MOST_MERGED = 32
 """A longer sum gets a row before it joins another: one more instruction, but no long copies."""
@@ -40,12 +41,17 @@ class RowSum:
 
 
 class Tape:
-    """Records `instructions`, each with the row that it fills. Equal ones share a row."""
+    """Records `instructions`, each with the row that it fills. Equal ones share a row.
+
+    Attributes:
+        restricted: The rows of the calls that may be undefined. There they are not finite.
+    """
 
     def __init__(self, origin: Sequence[Rational]) -> None:
         self._origin = origin
         self.inputs = 1 + len(origin)
         self.instructions: dict[Instruction, int] = {}
+        self.restricted: set[int] = set()
 
     def variable(self, axis: int) -> RowSum:
         return RowSum(self._origin[axis], {1 + axis: fmpq(1)})
@@ -79,6 +85,31 @@ class Tape:
                 result = self.product(result, base)
         return result
 
+    def call(self, function: Function, operands: Sequence[RowSum]) -> RowSum:
+        if not any(operand.weights for operand in operands):
+            with np.errstate(all="ignore"):
+                number = applied(function, [rounded(operand.constant) for operand in operands])
+            if np.isfinite(number):
+                return self.constant(dyadic(float(number)))
+        exponent = function.exponent
+        if exponent.denominator == 1 and exponent < -1:
+            return self.power(self.call(power(-1), operands), -exponent.numerator)
+        if function not in UFUNCS:
+            operands = [*operands, self.constant(fmpq(*exponent.as_integer_ratio()))]
+        rows = tuple(map(self._whole_row, operands))
+        row = self._record(Instruction(UFUNCS.get(function, np.power), rows))
+        if is_restricted(function):
+            self.restricted.add(row)
+        return RowSum(fmpq(0), {row: fmpq(1)})
+
+    def _whole_row(self, value: RowSum) -> int:
+        """A row that holds `value` with its constant."""
+        if not value.constant and list(value.weights.values()) == [1]:
+            return next(iter(value.weights))
+        return self._record(
+            value.instruction() if value.weights else _weighted({0: value.constant})
+        )
+
     def _scaled(self, value: RowSum, factor: Rational) -> RowSum:
         """A multiple of `value` without its constant."""
         if not factor:
@@ -99,13 +130,22 @@ class Tape:
         return self.instructions.setdefault(instruction, self.inputs + len(self.instructions))
 
 
+class FactoredTape(Tape):
+    """A tape that multiplies its factors as they stand, with their constants.
+
+    A square is then never negative and keeps its digits near zero, which a root or a quotient of
+    it needs.
+    """
+
+    def product(self, left: RowSum, right: RowSum) -> RowSum:
+        if left.weights and right.weights:
+            left, right = self._without_constant(left), self._without_constant(right)
+        return super().product(left, right)
+
+    def _without_constant(self, value: RowSum) -> RowSum:
+        return RowSum(fmpq(0), {self._whole_row(value): fmpq(1)}) if value.constant else value
+
+
 def _weighted(weights: dict[int, Rational]) -> Instruction:
     rows = tuple(sorted(weights))
-    return Instruction(None, rows, tuple(_rounded(weights[row]) for row in rows))
-
-
-def _rounded(value: Rational) -> float:
-    try:
-        return float(value)
-    except OverflowError:
-        return math.inf if value > 0 else -math.inf
+    return Instruction(None, rows, tuple(rounded(weights[row]) for row in rows))

@@ -2,18 +2,23 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from flint import fmpq
 
-from ..algebra.compiled import FloatFormula
+from ..algebra.compiled import FloatCalls, FloatFormula
 from ..algebra.conditions import Relation
 from ..algebra.exact import compose, dyadic, ring
-from ..algebra.floats import FloatMap
+from ..algebra.floats import FloatMap, spacing
+from ..algebra.formula import Formula
 from ..algebra.frame import Frame
 from ..algebra.locate import localized
+from ..algebra.pointwise import restricted_calls, values_at
 from ..support.arrays import Array, Mask
 from .dynamics import Dynamics
+
+Evaluator: TypeAlias = FloatCalls | FloatFormula | FloatMap
 
 _FAR = 4
 """A set this many radii from zero is centred. That gains accuracy, but zeros are then inexact."""
@@ -30,13 +35,16 @@ _ADJOINT_COST = 2
 
 
 class FloatMode:
-    """A mode's map and guard, around an origin near its sets so that little cancels.
+    """A mode's map and guard. The methods take rows of a state, a disturbance and the parameters.
 
-    The map is evaluated by its graph, unless its expansion is cheaper or more accurate.
-    The methods take arrays whose rows are a state, a disturbance and the parameters.
+    Polynomials are evaluated around an origin near the sets, so that little cancels. Any other
+    formula is evaluated as written.
 
     Args:
         frames: Those of the sets where the state, the disturbance and the parameters lie.
+
+    Attributes:
+        noise: The rounding error that each argument may carry, however small it is.
     """
 
     def __init__(self, dynamics: Dynamics, mode: int, frames: Sequence[Frame]) -> None:
@@ -44,22 +52,107 @@ class FloatMode:
         radius = np.concatenate([np.abs(frame.float_matrix).sum(axis=1) for frame in frames])
         self._origin = np.where(np.abs(center) > _FAR * radius, center, 0.0)
         shift = Frame.scaling([dyadic(x) for x in self._origin], [fmpq(1)] * len(center))
+        self.noise = spacing(np.abs(center) + radius)
 
+        self._map: _PolynomialMap | _CallingMap
+        if dynamics.expands(mode):
+            extent = np.abs(center - self._origin) + radius
+            self._map = _PolynomialMap(dynamics, mode, shift, extent)
+        else:
+            self._map = _CallingMap(dynamics.formula(mode), self.noise)
+
+        guard = dynamics.guard(mode)
+        self._guard = localized(guard, shift)
+        self._strict = np.array([c.relation is Relation.POSITIVE for c in guard], bool)
+        self._comparisons = dynamics.comparisons(mode)
+        self._restricted = [c.formula for c in self._comparisons if restricted_calls(c.formula)]
+
+    def image(self, arguments: Array) -> Array:
+        """The next states. They are NaN where a term of the map is undefined."""
+        return self._map.image(arguments)
+
+    def jacobian(self, arguments: Array) -> Array:
+        return self._map.jacobian(arguments)
+
+    def pullback(self, arguments: Array, directions: Array) -> Array:
+        """Each direction times the Jacobian: the gradient of the image along that direction."""
+        return self._map.pullback(arguments, directions)
+
+    def map_for(self, points: int, *, jacobian: bool = False) -> Evaluator:
+        """What evaluates the map at so many points."""
+        return self._map.map_for(points, jacobian=jacobian)
+
+    def enabled(self, arguments: Array, *, closed: bool = False) -> Mask:
+        """Where the guard holds: to within rounding, but strictly where it is strict.
+
+        With `closed`, no condition is strict.
+        """
+        holds = np.ones(len(arguments), dtype=bool)
+        if len(self._strict):
+            local = arguments - self._origin
+            holds = self._guard.hold(local)
+            if self._strict.any() and not closed:
+                holds &= (self._guard.values(local)[:, self._strict] > 0).all(axis=1)
+        for comparison in self._comparisons:
+            (values, errors), _ = values_at(comparison.formula, arguments, self.noise)
+            value, slack = values[:, 0], np.where(np.isfinite(errors[:, 0]), errors[:, 0], 0)
+            if comparison.relation is Relation.ZERO:
+                holds &= np.abs(value) <= slack
+            elif comparison.relation is Relation.POSITIVE and not closed:
+                holds &= value > 0
+            else:
+                holds &= value >= -slack
+        return holds
+
+    def undefined_guard(self, arguments: Array) -> Mask:
+        """Where a term of the guard is undefined."""
+        undefined = np.zeros(len(arguments), dtype=bool)
+        for formula in self._restricted:
+            undefined |= values_at(formula, arguments, self.noise)[1]
+        return undefined
+
+
+class _CallingMap:
+    """A map that is not polynomial."""
+
+    def __init__(self, formula: Formula, noise: Array) -> None:
+        self._graph = FloatCalls(formula, noise)
+
+    def image(self, arguments: Array) -> Array:
+        return self._graph(arguments)
+
+    def jacobian(self, arguments: Array) -> Array:
+        return self._graph.jacobian(arguments)
+
+    def pullback(self, arguments: Array, directions: Array) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.asarray((directions[:, None] @ self.jacobian(arguments))[:, 0])
+
+    def map_for(self, points: int, *, jacobian: bool = False) -> Evaluator:
+        return self._graph
+
+
+class _PolynomialMap:
+    """A map that is evaluated by its graph, unless its expansion is cheaper or more accurate.
+
+    Args:
+        shift: It takes zero to the origin.
+        extent: How far the sets stretch from the origin, along each axis.
+    """
+
+    def __init__(self, dynamics: Dynamics, mode: int, shift: Frame, extent: Array) -> None:
+        self._origin = shift.float_center
         formula, polys = dynamics.formula(mode), dynamics.expanded(mode)
         offset = shift.center[: len(polys)]
         if self._origin.any():
             polys = tuple(shift.localize(f) - c for f, c in zip(polys, offset, strict=True))
         self._polys = polys
-        self._expansion = FloatMap(polys, len(center))
+        self._expansion = FloatMap(polys, len(extent))
         self._graph: FloatFormula | None = None
         if len(formula.nodes) <= max(_FEW_NODES, sum(map(len, polys))):
             graph = FloatFormula(formula, shift.center, offset)
-            if self._is_accurate(graph, _probes(np.abs(center - self._origin) + radius)):
+            if self._is_accurate(graph, _probes(extent)):
                 self._graph = graph
-
-        guard = dynamics.guard(mode)
-        self._guard = localized(guard, shift)
-        self._strict = np.array([c.relation is Relation.POSITIVE for c in guard], bool)
 
     def image(self, arguments: Array) -> Array:
         shifted = self.map_for(len(arguments))(arguments - self._origin)
@@ -69,7 +162,6 @@ class FloatMode:
         return self.map_for(len(arguments), jacobian=True).jacobian(arguments - self._origin)
 
     def pullback(self, arguments: Array, directions: Array) -> Array:
-        """Each direction times the Jacobian: the gradient of the image along that direction."""
         count = len(arguments)
         if self._graph is not None:
             ours = self._graph.work(count, jacobian=True).nanoseconds
@@ -86,16 +178,6 @@ class FloatMode:
         pairs = zip(variables[width:], self._polys, strict=True)
         total = sum((d * compose(f, variables[:width]) for d, f in pairs), 0 * variables[0])
         return FloatMap([total.derivative(k) for k in range(width)], len(variables))
-
-    def enabled(self, arguments: Array) -> Mask:
-        """Where the guard holds: to within rounding, but strictly where it is strict."""
-        if not len(self._strict):
-            return np.ones(len(arguments), dtype=bool)
-        local = arguments - self._origin
-        holds = self._guard.hold(local)
-        if self._strict.any():
-            holds &= (self._guard.values(local)[:, self._strict] > 0).all(axis=1)
-        return holds
 
     def map_for(self, points: int, *, jacobian: bool = False) -> FloatFormula | FloatMap:
         """The cheaper map at so many points: a graph takes fewer products, but more calls."""

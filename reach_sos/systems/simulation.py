@@ -93,8 +93,8 @@ def simulate(
 
     About half of the starts and disturbances lie on the boundary of their set, and some orbits
     keep a disturbance or a mode for a while, so that extremes are met. Each orbit has its own
-    values of the uncertain parameters, and keeps them. An orbit stops where no guard holds, or
-    when it overflows.
+    values of the uncertain parameters, and keeps them. An orbit stops where no guard holds,
+    where a term of a guard or of its map is undefined, or when it overflows.
 
     Args:
         system: The system.
@@ -246,13 +246,13 @@ def _advance(
     maps = system._float_modes
     has_inputs = system.disturbance or system.parameters
     arguments = np.hstack([points, disturbances, parameters]) if has_inputs else points
-    if len(maps) == 1 and not system._dynamics.guard(0):
+    if len(maps) == 1 and not system._dynamics.is_guarded(0):
         move = maps[0].image(arguments), np.zeros(len(points), np.intp), disturbances
     else:
         modes = choose_modes(system, arguments, ranks)
         for _ in range(_REDRAWS if system.disturbance else 0):
             stuck = np.flatnonzero((modes < 0) & ~np.isnan(points[:, 0]))
-            if len(stuck):
+            if len(stuck := stuck[~undefined_guards(system, arguments[stuck])]):
                 disturbances[stuck] = _draw(system, len(stuck), rng)
                 arguments[stuck] = np.hstack([points, disturbances, parameters])[stuck]
                 modes[stuck] = choose_modes(system, arguments[stuck], ranks[stuck])
@@ -267,12 +267,24 @@ def _advance(
 
 
 def choose_modes(system: System, arguments: Array, ranks: Array) -> Indices:
-    """The enabled mode of highest rank, or -1. Ranks are nonnegative."""
+    """The enabled mode of highest rank, or -1, as also where a guard is undefined.
+
+    Ranks are nonnegative.
+    """
     modes, best = np.full(len(arguments), -1, dtype=np.intp), np.full(len(arguments), -1.0)
     for number, mode in enumerate(system._float_modes):
         better = mode.enabled(arguments) & (ranks[:, number] > best)
         modes, best = np.where(better, number, modes), np.where(better, ranks[:, number], best)
+    modes[undefined_guards(system, arguments)] = -1
     return modes
+
+
+def undefined_guards(system: System, arguments: Array) -> Mask:
+    """Where a term of some guard is undefined."""
+    undefined = np.zeros(len(arguments), dtype=bool)
+    for mode in system._float_modes if len(arguments) else ():
+        undefined |= mode.undefined_guard(arguments)
+    return undefined
 
 
 def _stop(move: Move, stopped: Mask) -> None:

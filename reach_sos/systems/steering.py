@@ -23,7 +23,7 @@ def steer(
     ended, stopped or left `within`, its states are NaN.
     """
     maps, states = system._float_modes, arguments[:, :, : system.dimension]
-    has_choice = len(maps) > 1 or system._dynamics.guard(0)
+    has_choice = len(maps) > 1 or system._dynamics.is_guarded(0)
     modes, ranks = np.zeros_like(wishes), np.eye(len(maps))
     states[1:] = np.nan
     for k, count in enumerate(_running(ends)):

@@ -98,7 +98,9 @@ class AffineMap:
 def affine_map_of(system: System) -> AffineMap | None:
     """None unless the system has one mode, with no guard, of degree one."""
     dynamics = dynamics_of(system)
-    if len(dynamics.modes) > 1 or dynamics.guard(0) or dynamics.degree(0) > 1:
+    if not dynamics.is_polynomial or len(dynamics.modes) > 1:
+        return None
+    if dynamics.guard(0) or dynamics.degree(0) > 1:
         return None
     rows = affine_rows(dynamics.expanded(0), len(dynamics.arguments))
     return AffineMap(system, rows[:, :-1], rows[:, -1])
