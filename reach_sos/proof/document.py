@@ -196,7 +196,7 @@ def _outputs(entry: Any, arrays: _Arrays, n: int) -> list[Output]:
         raise InvalidProof("the sides and directions of some outputs do not fit the system")
     if (sides[:, :, 0] > sides[:, :, 1]).any() or np.abs(sides).max() > 1e300:
         raise InvalidProof("a side of an output has lo > hi, or reaches past 1e300")
-    announce(lambda: Work(2000 * count, 500 * count))
+    announce(lambda: Work(2000 * count + 1000 * (sides.size + directions.size), 500 * count))
     return list(map(Output, sides, directions))
 
 

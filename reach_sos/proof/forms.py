@@ -2,6 +2,11 @@
 
 A row of 64-bit integers has absolute values that sum to less than 2^30, so a product of two
 tables can't overflow. Everything else is a rational.
+
+Every operation keeps one promise. If some values of the symbols give a point, then the result gives
+that point's image, with the same values for the symbols that it keeps, and some for the others.
+
+Proof files store no forms, so the constants and roundings here are part of their format.
 """
 
 import math
@@ -53,9 +58,10 @@ class Forms:
         return np.asarray(np.abs(self.table).sum(axis=1) + self.slack)
 
     def ranges(self) -> Exact:
-        """The (lo, hi) of each row."""
+        """The (lo, hi) of each row. Over a ball, a row reaches the length of its entries."""
         radii, curved = self.sizes, self.balls > 0
         if curved.any():
+            # A ball's columns are adjacent. If they weren't, its parts would count as two balls.
             starts = np.flatnonzero(np.diff(self.balls[curved], prepend=0))
             squares = np.add.reduceat(self.table[:, curved] ** 2, starts, axis=1)
             lengths = np.array(_root(squares), np.int64) + (squares > 0)
@@ -97,6 +103,7 @@ class Forms:
         weights = matrix * self.unit
         unit = np.array([unit_for(total) for total in np.abs(weights).sum(axis=1)], object)
         whole, lost = rounded(weights / unit[:, None])
+        # The error in a weight multiplies a row, which is at most its size.
         slack = times(np.abs(whole), self.slack[:, None])[:, 0] + lost * self.sizes.max()
         center = matrix @ self.center + offset
         return normalized(center, unit, times(whole, self.table), slack, self.balls)
@@ -110,6 +117,7 @@ class Forms:
         i, j = np.triu_indices(own)
         a, b = self.table[left, :own], self.table[right, :own]
         table = np.zeros((len(left), len(self.balls)), np.int64)
+        # In half the product of the units, since z^2 is half of 1 + (2 z^2 - 1).
         both = a[:, i] * b[:, j] + a[:, j] * b[:, i]
         table[:, own : own + len(i)] = np.where(i == j, both // 2, both * 2)
         rest = self.sizes[left] * self.sizes[right] - np.abs(a).sum(axis=1) * np.abs(b).sum(axis=1)
@@ -128,6 +136,7 @@ class Forms:
         """
         edges = np.rint(frame.clip(-1, 1) * 2**_FRAME_BITS).astype(np.int64)
         small = self.table[:, dropped]
+        # Exactly, 2^_FRAME_BITS small = edges along + residual. Each row of `along` gets a symbol.
         along = (times(edges.T, small) + 2 ** (_FRAME_BITS - 1)) >> _FRAME_BITS
         residual = (small << _FRAME_BITS) - times(edges, along)
         box = times(edges, np.diag(np.abs(along).sum(axis=1)))
@@ -160,7 +169,7 @@ def stacked(parts: Sequence[Forms]) -> Forms:
 
 
 def beside(first: Forms, second: Forms) -> Forms:
-    """The rows of forms that share no symbol."""
+    """The rows of forms that share no symbol. The first's symbols keep their places."""
     labels = np.where(second.balls > 0, second.balls + first.balls.max(initial=0), 0)
     both = stacked([first.padded(0, len(labels)), second.padded(len(first.balls), 0)])
     return replace(both, balls=np.concatenate([first.balls, labels]))
@@ -169,7 +178,12 @@ def beside(first: Forms, second: Forms) -> Forms:
 def normalized(
     center: Exact, unit: Exact, table: Integers, slack: Integers, balls: Integers
 ) -> Forms:
-    """Rows of any size under 2^61, rounded to `BITS` bits."""
+    """Rows of any size under 2^61, rounded to `BITS` bits.
+
+    Each row is shifted and its unit scaled to match. The new slack is the old one plus all that
+    the entries lost, rounded up, and one unit more if the center was shortened. Rounding adds at
+    most one to a row's size for each column, so that stays under 2^30.
+    """
     announce(lambda: Work(150_000 + 8000 * len(table) + 15 * table.size, 48 * table.size))
     sizes, shifts = np.abs(table).sum(axis=1) + slack, []
     assert sizes.max(initial=0) < 2**61 and len(balls) < 2**28
@@ -180,6 +194,7 @@ def normalized(
             raise InvalidProof("its numbers overflow")
     unit = np.array([u * fmpq(2) ** k for u, k in zip(unit, shifts, strict=True)], object)
     steps = np.array(shifts, np.int64)[:, None]
+    # A shift by 62 already rounds every entry to 0, and any slack up to 1, as a longer one would.
     up, down = np.maximum(-steps, 0), np.clip(steps, 0, 62)
     short = ((table << up) + (1 << down >> 1)) >> down
     lost = (slack[:, None] << up) + np.abs((table << up) - (short << down)).sum(1, keepdims=True)
@@ -193,6 +208,7 @@ def outward(box: Exact, unit: Exact) -> Exact:
 
 
 def _shortened(values: Exact, unit: Exact) -> Exact:
+    """Each long number rounded down, by less than its unit."""
     pairs = zip(values, unit, strict=True)
     return np.array([v if v.height_bits() <= _SHORT else (v / u).floor() * u for v, u in pairs])
 

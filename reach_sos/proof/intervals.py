@@ -8,6 +8,7 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from ..support.arrays import Array
+from ..support.meter import Work, announce
 
 Exact: TypeAlias = NDArray[Any]
 """An array of rationals."""
@@ -15,6 +16,7 @@ Exact: TypeAlias = NDArray[Any]
 
 def exact(values: Array) -> Exact:
     """The binary fractions that some floats are."""
+    announce(lambda: Work(0, 100 * values.size))
     entries = [fmpq(*value.as_integer_ratio()) for value in values.ravel().tolist()]
     return np.array(entries, object).reshape(values.shape)
 

@@ -147,7 +147,7 @@ class Run:
     """The choices with which the checker follows a box of starts, step by step.
 
     Attributes:
-        outputs: They hold the states at steps 1, 2 and so on.
+        outputs: They hold the states at steps 1, 2 and so on. All have as many directions.
         degree: That of the states as polynomials in the start: 1 or 2.
         corners: Whether the box beside the run is also bounded at its corners.
         frames: Before each of these steps, how many columns to keep, and the frame in which

@@ -71,9 +71,15 @@ def runs_with_starts(proof: Proof) -> Iterator[tuple[int, Exact, Run]]:
 
 
 def check_run(proof: Proof, stepper: Stepper, part: int, box: Exact, run: Run) -> None:
-    """Return only if the outputs hold the states, and where the claim rests on them, all states."""
+    """Return only if each output holds the states of its step.
+
+    If the claim rests on the runs, this one must also reach the horizon, end in a tail, or have no
+    orbit that goes on. What lies past that end is not confirmed, since no state needs it.
+    """
+    announce(lambda: Work(300_000 + 5000 * len(box) ** 2))
     states = first_states(proof, part, box, run.degree)
     for step, output in enumerate(run.outputs, 1):
+        announce(lambda: Work(300_000))
         if not (states := states and advance(stepper, states, run, step)):
             return
         _confirm(output, states.sides(output.directions), f"its output at step {step}")

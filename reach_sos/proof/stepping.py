@@ -9,7 +9,7 @@ from flint import fmpq
 from ..algebra.exact import Poly, Rational, inverse, ring, sqrt_above
 from ..algebra.geometry import EllipsoidGeometry, Geometry
 from ..algebra.sets import geometry_of
-from ..support.arrays import Array
+from ..support.arrays import Array, Mask
 from ..support.meter import Work, announce
 from ..systems.system import dynamics_of
 from .chebyshev import ChebyshevTable
@@ -24,6 +24,7 @@ class States(NamedTuple):
     """The points that lie in both `forms` and `box`: the variables, then the parameters.
 
     The first `own` symbols are the start's own coordinates. With `degree` 2, their products follow.
+    The forms may reach far outside the box. A step answers only for the points that are in both.
     """
 
     forms: Forms
@@ -74,6 +75,7 @@ class Stepper:
             region = geometry_of(system.disturbance)
             self._inputs = np.array(hull_of(proof, "disturbance", region), object)
             self._disturbance = forms_of(region, self._inputs)
+        # The states' rows are (x, c), and the disturbance's follow. The map takes (x, w, c).
         self._height = height = count - len(self._inputs)
         self._order = np.r_[0:n, height:count, n:height]
         parameters = ring(count).gens()[n + len(self._inputs) :]
@@ -92,7 +94,12 @@ class Stepper:
         return np.vstack([box, self._inputs])[self._order]
 
     def step(self, states: States, corners: bool) -> States | None:
-        """The images. None if no mode can fire."""
+        """The images. None if no mode can fire.
+
+        On the box, each polynomial is exactly a sum of terms that lie in [-1, 1]. Its coefficients
+        give the next box, and forms for the terms give the next forms. A mode is left out only if
+        a bound shows one of its guards to be negative. The symbols of `states` keep their places.
+        """
         box, height = self.arguments(states.box), self._height
         arguments = beside(states.forms.named(), self._disturbance).rows(self._order)
         on_cube = self.table.on(box)
@@ -122,7 +129,11 @@ class Stepper:
         """Forms for the table's terms after the constant, and the coefficients that go with them.
 
         Each term is in [-1, 1]. That is all that is kept of one whose form would say too little.
+        Either choice is sound. With degree 2, the row of a quadratic term may be the product of
+        its factors less their centers, and the coefficients then change to match. A term that
+        several polynomials use gets a symbol, which they share.
         """
+        announce(lambda: Work(0, 32 * on_cube.shape[1] * (on_cube.shape[1] + len(y.balls))))
         count, matrix = len(y.center), on_cube.copy()
         terms = unknown(len(self.table.terms) - 1, y)
         y = _either(halved(y.ranges())[1] <= 2, y, terms.rows(slice(count)))
@@ -143,7 +154,8 @@ class Stepper:
         return stacked(parts).named(matrix[:, 1:].astype(bool).sum(axis=0) > 1), matrix
 
 
-def _either(chosen: Exact, first: Forms, second: Forms) -> Forms:
+def _either(chosen: Mask, first: Forms, second: Forms) -> Forms:
+    """The chosen rows from the first, and the others from the second."""
     if chosen.all():
         return first
     return stacked([first, second]).rows(np.arange(len(chosen)) + len(chosen) * ~chosen)
@@ -168,6 +180,7 @@ def _narrowed(box: Exact, guards: Exact) -> Exact:
     """The box without the slabs in which some guard's linear part alone makes it negative."""
     found, radius = box.copy(), halved(box)[1]
     for row in guards:
+        # The guard is at most top - |slope| t, where t is the way from the better end, in radii.
         top = row[0] + np.abs(row[1:]).sum()
         for axis, slope in enumerate(row[1 : 1 + len(box)]):
             if slope > 0:

@@ -7,7 +7,8 @@ back through A as d_1, d_2, ..., each rounded, so that on H
 
 Let b_s be the range of d_s on H, and b_t the hull of b_(t+1) + gain_t and of d_t's range on the
 entering states. A point of H with every d_t . y in b_t has an image that meets them too, provided
-that the image is in H. It is, if each face of H holds its b_0, or else the image of all of H.
+that the image is in H. So those points hold the entering states and all later ones, if each side of
+H holds either its b_0 or that side of the image of all of H.
 """
 
 from collections.abc import Iterator, Sequence
@@ -50,6 +51,7 @@ class Chain:
         """Each d_t, as the table of some forms in y, with its link."""
         (entering, image), rows, n = self._grids, self.first, len(self._box)
         while True:
+            # The image's first n symbols are y. Their columns are d_(t+1), and all else is gain_t.
             moved = image.along(rows)
             following, rest = moved.columns(slice(n)), moved.columns(slice(n, None))
             size = following.unit * np.abs(following.table).sum(axis=1)
@@ -57,7 +59,7 @@ class Chain:
             rows = following
 
     def ranges(self, links: Sequence[Link]) -> Exact:
-        """b_0 for each face and direction, in the user's coordinates."""
+        """b_0 for each face and direction, with the center and slack that d_0 leaves out."""
         first = self.first
         return limits(links)[0] + spanning(first.center, first.unit * first.slack)
 
