@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 from ..algebra.conditions import Condition
 from ..algebra.exact import Poly, Rational, degree_of, ring
+from ..algebra.formula import ConstantNode, Formula
 from ..support.errors import InputError
 
 MAX_FILE_BYTES = 2 * 2**20
@@ -24,6 +26,12 @@ MAX_DIGITS = 1000
 MAX_MAGNITUDE = 10**150
 MAX_WORK = 20_000_000
 """Products of terms, in expanding all the formulas of one file."""
+MAX_EXPONENT = 1000
+"""Of an exponent's numerator and denominator. A variable's whole power is held to the degree."""
+MAX_NODES = 20_000
+"""Of one map or condition that is not polynomial."""
+MAX_OPERANDS = 50_000
+"""Of the nodes of all those together, so that their text can be read within `MAX_WORK`."""
 MAX_MATRIX_DIGITS = 6000
 """The order of an ellipsoid's matrix times the digits of its entries."""
 
@@ -62,6 +70,33 @@ def checked_bits(poly: Poly) -> int:
     if height > MAX_MAGNITUDE and largest > MAX_MAGNITUDE:  # The first test is far quicker.
         raise InputError(f"a number is past the limit of {MAX_MAGNITUDE:.0e}: rescale")
     return height.bit_length()
+
+
+def check_digits(number: Rational) -> None:
+    if number.height_bits() >= _TOO_LONG.bit_length() and max(abs(number.p), number.q) >= _TOO_LONG:
+        raise InputError(f"a number is past the limit of {MAX_DIGITS} digits")
+
+
+def check_exponent(exponent: Fraction) -> None:
+    if max(abs(exponent.numerator), exponent.denominator) > MAX_EXPONENT:
+        raise InputError(
+            f"the exponent's numerator or denominator is past the limit of {MAX_EXPONENT}: "
+            "give a short fraction, such as 1/3"
+        )
+
+
+def checked_operands(formula: Formula, before: int) -> int:
+    """The running count of operands, with one more formula that is not polynomial."""
+    check_count(len(formula.nodes), "operations, numbers and variables in a formula", MAX_NODES)
+    for node in formula.nodes:
+        if (
+            isinstance(node, ConstantNode)
+            and abs(node.numerator) > MAX_MAGNITUDE * node.denominator
+        ):
+            raise InputError(f"a number is past the limit of {MAX_MAGNITUDE:.0e}: rescale")
+    count = before + sum(len(node.operands) for node in formula.nodes)
+    check_count(count, "operands in the formulas that are not polynomial", MAX_OPERANDS)
+    return count
 
 
 def check_polynomial(poly: Poly) -> None:

@@ -10,7 +10,8 @@ from reach_sos import InputError
 from reach_sos.algebra.conditions import Condition, Relation
 from reach_sos.algebra.exact import expand, ring
 from reach_sos.algebra.expansion import Expansion
-from reach_sos.systems.file.parser import Quota, Scope
+from reach_sos.systems.expander import Quota
+from reach_sos.systems.file.scope import Scope
 
 x, y = ring(2).gens()
 
@@ -22,7 +23,8 @@ def scope(*names):
 def polynomial(text, *names):
     """The expansion of the text's graph, which must be the one that the limits were checked on."""
     names = scope(*names)
-    node, poly = names.parse(text)
+    node = names.parse(text)
+    poly = names.polynomial(node)
     assert expand(names.graph.formula([node])) == (poly,)
     return poly
 
@@ -168,6 +170,6 @@ def test_the_graph_adds_terms_in_the_order_in_which_the_limits_were_checked():
 
     names, sums = scope(), []
     names.parse("x/3 + y/7")
-    node = names.parse("y/7 - y/7 + x/3 - x/3 + x").node
+    node = names.parse("y/7 - y/7 + x/3 - x/3 + x")
     names.graph.formula([node]).evaluate(Watched(ring(2)))
     assert sums == [[y / 7, -y / 7, x / 3, -x / 3, x]]

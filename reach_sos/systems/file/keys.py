@@ -7,7 +7,8 @@ from ...support.errors import InputError
 from ...support.messages import quoted, suggestion
 
 _FIRST_KEYS = ("format", "name", "horizon", "variables", "dynamics")
-TOP_KEYS = (*_FIRST_KEYS, "modes", "parameters", "initial", "state", "disturbance", "unsafe")
+_TABLES = ("modes", "parameters", "definitions", "initial", "state", "disturbance", "unsafe")
+TOP_KEYS = (*_FIRST_KEYS, *_TABLES)
 _FLOW_KEYS = ("flow", "flows", "ode", "odes")
 MOVE_IT = "move it above the first [table]"
 _EULER = (

@@ -1,7 +1,7 @@
-"""A problem file's `[parameters]`, and the scopes in which its formulas are read."""
+"""A problem file's `[parameters]` and `[definitions]`, and the scopes of its formulas."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,13 @@ from ...support.errors import InputError
 from ...support.messages import at, printable, quoted, suggestion
 from .. import limits
 from ..dynamics import Symbols
+from ..expander import Quota
 from .keys import MOVE_IT, is_first_key
-from .parser import Parsed, Quota, Scope
+from .scope import Scope
+from .tokens import folded
 from .values import formula_text, text_of
+
+_NOT_IN_SETS = "so only the dynamics and the guards may use it"
 
 
 class Parameters:
@@ -25,46 +29,73 @@ class Parameters:
     An interval is an argument of the dynamics, and a formula that uses one is as uncertain.
 
     Args:
-        before: The number of arguments that come before the intervals.
+        variables: The arguments that come before the intervals.
+        definitions: The file's table of them, which `define` reads.
 
     Attributes:
         scope: That of the dynamics and the guards, once the variables are declared.
     """
 
-    def __init__(self, table: Any, overrides: Mapping[str, Any], before: int) -> None:
+    def __init__(
+        self,
+        table: Any,
+        overrides: Mapping[str, Any],
+        variables: Symbols,
+        definitions: dict[str, Any],
+    ) -> None:
         if not isinstance(table, dict):
             raise InputError("expected a table of names and numbers")
         limits.check_count(len(table), "parameters", limits.MAX_PARAMETERS)
         given = _overrides(overrides, table)
-        entries = table | given
+        entries, before = table | given, len(variables)
         uncertain = sum(isinstance(value, list) for value in entries.values())
         if uncertain:
             limits.check_dimension(before + uncertain)
-        self.scope = Scope([], {}, Quota(), dimension=before + uncertain)
+        self._definitions, self._elsewhere = definitions, _elsewhere(variables, table, definitions)
+        self.scope = Scope([], {}, Quota(), before + uncertain, self._elsewhere)
+        self._certain: dict[str, Rational] = {}
         self._scopes = [self.scope]
         self._intervals: dict[str, Interval] = {}
         self._names = list(entries)
         for name, value in entries.items():
-            misplaced = f" (if it is the file's own key, {MOVE_IT})" * is_first_key(name)
-            with at(printable(text_of(name), 60) + misplaced):
+            with at(_place(name)):
                 if isinstance(value, list):
                     axis = before + len(self._intervals)
                     self._intervals[name] = self._interval(value, name in given)
-                    self.scope.define(name, self.scope.variable(axis))
+                    node = self.scope.graph.variable(axis)
                 else:
-                    self.scope.define(name, self._value(value, name in given))
+                    node = self._value(value, name in given)
+                if (number := self.scope.value(node)) is not None:
+                    self._certain[name], node = number, self.scope.graph.constant(number)
+                self.scope.names.define(name, node)
 
     def declare(self, variables: Symbols, first: int = 0) -> None:
         """Let the dynamics use these variables, as its arguments from `first` on."""
         for axis, x in enumerate(variables, first):
-            self.scope.define(x.name, self.scope.variable(axis))
+            self.scope.names.define(x.name, self.scope.graph.variable(axis))
+
+    def define(self) -> None:
+        """Read the definitions, once all variables are declared."""
+        names = self.scope.names
+        for name, value in self._definitions.items():
+            with at(_place(name)):
+                if name in names.nodes:
+                    role = "a parameter" if name in self._names else "a variable"
+                    raise InputError(f"{quoted(name)} is already {role}: choose another name")
+                names.withheld[name] = "is used in its own definition"
+                node = self.scope.parse(formula_text(value))
+                del names.withheld[name]
+                names.define(name, node)
 
     def set_scope(self, variables: Symbols) -> Scope:
-        """The scope of a set in these variables, which may use only the certain parameters."""
-        numbers = {name: self.scope.names[name].number for name in self._names}
-        certain = {name: number for name, number in numbers.items() if number is not None}
-        scope = Scope([x.name for x in variables], certain, self.scope.quota)
-        scope.uncertain.update(numbers.keys() - certain.keys())
+        """The scope of a set in these variables, which may use only the rational parameters."""
+        own = [x.name for x in variables]
+        defined = {folded(name): f"is a definition, {_NOT_IN_SETS}" for name in self._definitions}
+        scope = Scope(own, self._certain, self.scope.quota, elsewhere=self._elsewhere | defined)
+        for name in set(self._names) - self._certain.keys():
+            varies = self.scope.names.nodes[name] in self.scope.graph.varying
+            fault = "uncertain" if varies else "not written as a rational number"
+            scope.names.withheld[name] = f"is {fault}, {_NOT_IN_SETS}"
         self._scopes.append(scope)
         return scope
 
@@ -74,7 +105,7 @@ class Parameters:
 
     def note_unused(self, *, has_horizon: bool) -> None:
         """Once all formulas are read, warn of a parameter that was probably meant to matter."""
-        used = {name for scope in self._scopes for name in scope.used}
+        used = {name for scope in self._scopes for name in scope.names.used}
         for name in (name for name in self._names if name not in used):
             if name in self._intervals:
                 note = f"the uncertain parameter {quoted(name)} is not used by any formula"
@@ -83,12 +114,12 @@ class Parameters:
                 note = "horizon is under [parameters], where it is a number that nothing uses"
                 warnings.warn(f"{note}; to set the horizon, {MOVE_IT}", stacklevel=4)
 
-    def _value(self, value: Any, overridden: bool) -> Parsed:
+    def _value(self, value: Any, overridden: bool, *, polynomial: bool = False) -> int:
         if overridden and not isinstance(value, str):
-            return self.scope.constant(rational(value, "the value"))
+            return self.scope.graph.constant(rational(value, "the value"))
         if (text := formula_text(value)).startswith("[") and not overridden:
             raise InputError("write an interval without quotes around it, as in c = [0.2, 0.3]")
-        return self.scope.parse(text)
+        return self.scope.parse(text, polynomial=polynomial)
 
     def _interval(self, ends: list[Any], overridden: bool) -> Interval:
         if len(ends) != 2:
@@ -101,9 +132,26 @@ class Parameters:
         return lo, hi
 
     def _end(self, value: Any, overridden: bool) -> Rational:
-        if (number := self._value(value, overridden).number) is None:
+        if (number := self.scope.value(self._value(value, overridden, polynomial=True))) is None:
             raise InputError(f"{quoted(value)} is uncertain, so it can't be an end of an interval")
         return number
+
+
+def _place(name: str) -> str:
+    misplaced = f" (if it is the file's own key, {MOVE_IT})" * is_first_key(name)
+    return printable(text_of(name), 60) + misplaced
+
+
+def _elsewhere(
+    variables: Symbols, parameters: Iterable[str], definitions: Iterable[str]
+) -> dict[str, str]:
+    """Why a formula can't use one of the file's names that its scope does not have yet."""
+    groups = {
+        "is defined further on: definitions come after parameters, in their order": definitions,
+        "is not defined yet: a parameter may use only those above it": parameters,
+        "is a variable, which can't be used here": [x.name for x in variables],
+    }
+    return {folded(name): reason for reason, names in groups.items() for name in names}
 
 
 def _overrides(overrides: Mapping[str, Any], table: dict[str, Any]) -> dict[str, Any]:

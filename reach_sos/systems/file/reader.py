@@ -1,9 +1,9 @@
 """The problem file. Nothing in it is ignored, and every number is read exactly."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy as sp
 
@@ -14,18 +14,20 @@ from ...algebra.sets import Ball, Box, Ellipsoid, SemialgebraicSet
 from ...support.errors import InputError
 from ...support.messages import at, printable, quoted
 from .. import limits
-from ..dynamics import Symbols, Transition
+from ..dynamics import Comparison, Symbols, Transition
 from ..horizon import checked_horizon
 from ..system import System
 from .document import Literal, parse_tables, read_text
+from .formulas import format_number
 from .keys import MOVE_IT, TOP_KEYS, is_first_key, table_of
 from .parameters import Parameters
-from .parser import Scope
+from .scope import Scope
 from .values import entries_of, formula_text, listed, number_of, sized, text_of, vector_of
-from .writer import format_number
+
+T = TypeVar("T")
 
 FORMAT = 2
-"""The newest. Format 2 adds the horizon and uncertain parameters."""
+"""The newest. Format 2 adds the horizon, uncertain parameters, functions and definitions."""
 
 _SHAPES = ("box", "ball", "ellipsoid", "point")
 _SET_KEYS = (*_SHAPES, "where")
@@ -74,8 +76,12 @@ def _system(document: dict[str, Any], name: str, overrides: Mapping[str, Any]) -
         with at("disturbance"):
             table = table_of(top["disturbance"], ("variables", *_SET_KEYS), required=["variables"])
             inputs = _variables(table.pop("variables"))
+    if not isinstance(definitions := top.get("definitions", {}), dict):
+        raise InputError("definitions: expected a table of names and formulas")
     with at("parameters"):
-        parameters = Parameters(top.get("parameters", {}), overrides, len(variables + inputs))
+        parameters = Parameters(
+            top.get("parameters", {}), overrides, variables + inputs, definitions
+        )
     with at("variables"):
         scope = parameters.set_scope(variables)
         parameters.declare(variables)
@@ -84,6 +90,8 @@ def _system(document: dict[str, Any], name: str, overrides: Mapping[str, Any]) -
         with at("disturbance"):
             parameters.declare(inputs, first=len(variables))
             disturbance = _set(table, inputs, parameters.set_scope(inputs))
+    with at("definitions"):
+        parameters.define()
     if "state" in top:
         with at("state"):
             state = _shape(table_of(top["state"], _SHAPES), variables, scope)
@@ -107,7 +115,7 @@ def _system(document: dict[str, Any], name: str, overrides: Mapping[str, Any]) -
 
 
 def _horizon(value: Any, scope: Scope) -> int | None:
-    if value == "inf" and "inf" not in scope.names:
+    if value == "inf" and "inf" not in scope.names.nodes:
         return None
     with at("horizon"):
         steps = number_of(value, scope)
@@ -140,8 +148,10 @@ def _transitions(top: dict[str, Any], variables: Symbols, scope: Scope) -> list[
     for place, entry in entries_of(top, "modes"):
         with at(place):
             mode = table_of(entry, ("dynamics", "guard"), required=["dynamics"])
-            guard = _conditions(mode, "guard", scope)
-            found.append(Transition(_dynamics(mode["dynamics"], variables, scope), guard))
+            parts = _conditions(mode, "guard", scope.guard)
+            guard = tuple(part for part in parts if isinstance(part, Condition))
+            others = tuple(part for part in parts if isinstance(part, Comparison))
+            found.append(Transition(_dynamics(mode["dynamics"], variables, scope), guard, others))
     return found
 
 
@@ -156,18 +166,18 @@ def _dynamics(value: Any, variables: Symbols, scope: Scope) -> Formula:
                 raise InputError(f"the keys must be the variables {printable(names, 100)}")
             value = [value[name] for name in names]
         formulas = sized(value, len(names), "formulas, one for each variable")
-    found = []
+    components = []
     for name, formula in zip(names, formulas, strict=True):
-        with at(f"dynamics of {printable(name, 60)}"):
-            found.append(scope.parse(formula_text(formula)).node)
-    return scope.graph.formula(found)
+        with at(place := f"dynamics of {printable(name, 60)}"):
+            components.append((place, formula_text(formula)))
+    return scope.map(components)
 
 
-def _conditions(table: dict[str, Any], key: str, scope: Scope) -> tuple[Condition, ...]:
-    found: list[Condition] = []
+def _conditions(table: dict[str, Any], key: str, read: Callable[[str], list[T]]) -> tuple[T, ...]:
+    found: list[T] = []
     for place, formula in entries_of(table, key):
         with at(place):
-            found += scope.conditions(formula_text(formula))
+            found += read(formula_text(formula))
     return tuple(found)
 
 
@@ -182,7 +192,7 @@ def _sets(top: dict[str, Any], role: str, variables: Symbols, scope: Scope) -> l
 def _set(table: dict[str, Any], variables: Symbols, scope: Scope) -> SemialgebraicSet:
     if not table:
         raise InputError(f"give one of {', '.join(_SET_KEYS)}")
-    shape, where = _shape(table, variables, scope), _conditions(table, "where", scope)
+    shape, where = _shape(table, variables, scope), _conditions(table, "where", scope.conditions)
     return shape if shape and not where else SemialgebraicSet(variables, where, within=shape)
 
 

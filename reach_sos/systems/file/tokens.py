@@ -1,6 +1,7 @@
 """The words of a formula, as people type them or paste them from a PDF."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from enum import Enum
 from functools import lru_cache
@@ -12,6 +13,8 @@ class Kind(Enum):
     NAME = "name"
     QUOTED = "quoted"
     """Any name, between backticks. A backtick in it is doubled."""
+    BUILT_IN = "built_in"
+    """A function or `pi` after an @, which reaches it even if the file declares that name."""
     RAISED = "raised"
     """An exponent in superscript digits."""
     SIGN = "sign"
@@ -25,6 +28,8 @@ class Token(NamedTuple):
     position: int
 
 
+RELATIONS = ("<=", ">=", "==", "<", ">")
+
 _SPELLINGS = {
     "-": "−–‐‑‒﹣－",
     "+": "＋",
@@ -33,6 +38,7 @@ _SPELLINGS = {
     "^": "ˆ",
     "(": "（",
     ")": "）",
+    ",": "，",
     "≤": "⩽≦",
     "≥": "⩾≧",
     " ": "\u200b\ufeff\u2060",
@@ -46,9 +52,10 @@ _KINDS = {kind.value: kind for kind in Kind}
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?)"
     rf"|(?P<name>{_NAME})"
+    rf"|(?P<built_in>@{_NAME})"
     r"|(?P<quoted>`(?:[^`]|``)++`)"
     rf"|(?P<raised>[⁻⁺]?[{_RAISED}]++)"
-    r"|(?P<sign>\*\*|[<>=]=|[-+*/^()<>=≤≥])"
+    r"|(?P<sign>\*\*|[<>=]=|[-+*/^(),<>=≤≥])"
     r"|(?P<other>\S)"
 )
 
@@ -59,12 +66,19 @@ def tokenize(text: str) -> Iterator[Token]:
         kind, word = _KINDS[match.lastgroup or ""], match.group()
         if kind is Kind.QUOTED:
             word = text[match.start() + 1 : match.end() - 1].replace("``", "`")
+        elif kind is Kind.BUILT_IN:
+            word = word[1:]
         elif kind is Kind.RAISED:
             word = word.translate(_LOWERED)
         elif kind is Kind.SIGN:
             word = _SIGNS.get(word, word)
         yield Token(kind, word, match.start())
     yield Token(Kind.END, "", len(text))
+
+
+def folded(name: str) -> str:
+    """What names that look alike have in common."""
+    return unicodedata.normalize("NFKC", name).strip()
 
 
 @lru_cache(maxsize=1024)

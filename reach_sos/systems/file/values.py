@@ -7,7 +7,7 @@ from ...algebra.exact import Rational
 from ...support.errors import InputError
 from ...support.messages import quoted
 from .. import limits
-from .parser import Scope
+from .scope import Scope
 
 
 def vector_of(value: Any, length: int, scope: Scope) -> list[Rational]:

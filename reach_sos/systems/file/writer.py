@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterable, Sequence
-from decimal import Context, Decimal, Inexact
 from itertools import compress
 from typing import Any
 
@@ -17,29 +16,37 @@ from ..dynamics import Dynamics, Symbols
 from ..limits import MAX_FILE_BYTES, check_count
 from ..system import System, dynamics_of, parameter_sides, sets_of
 from .document import RESPELT
+from .formulas import GraphWriter, format_node, format_number
 from .tokens import spelt
+
+__all__ = ["format_node", "format_number", "format_shape", "format_system", "same_system"]
 
 _WIDTH = 100
 _FLIPPED = {">=": "<=", ">": "<", "==": "=="}
 
 
 def format_system(system: System) -> str:
-    """TOML that reads back as the same polynomials and sets, in the same order.
+    """TOML that reads back as the same polynomials, graphs and sets, in the same order.
 
     It is in the oldest format that can state the system.
     """
-    version = 1 if system.horizon is None and system.parameters is None else 2
+    dynamics = dynamics_of(system)
+    version = (
+        2 if system.horizon is not None or system.parameters or not dynamics.is_polynomial else 1
+    )
     lines = [f"format = {version}", f"name = {_string(system.name)}"]
     lines += [] if system.horizon is None else [f"horizon = {system.horizon}"]
     lines.append(_names(system.variables))
-    dynamics = dynamics_of(system)
-    plain = len(dynamics.modes) == 1 and not dynamics.guard(0)
+    graphs = GraphWriter(dynamics.arguments)
+    plain = len(dynamics.modes) == 1 and not dynamics.is_guarded(0)
     for mode in dynamics.modes:
         lines += [] if plain else ["", "[[modes]]"]
-        lines += _mode(dynamics, mode)
+        lines += _mode(dynamics, mode, graphs)
     if system.parameters is not None:
         sides = zip(system.parameters.variables, parameter_sides(system), strict=True)
         lines += ["", "[parameters]", *(f"{_key(c.name)} = {_vector(side)}" for c, side in sides)]
+    if named := graphs.definitions.items():
+        lines += ["", "[definitions]", *(f"{name} = {_string(part)}" for part, name in named)]
     for role, region in sets_of(system):
         several = role == "unsafe" or (role == "initial" and len(system.initial) > 1)
         lines += ["", f"[[{role}]]" if several else f"[{role}]"]
@@ -51,8 +58,9 @@ def format_system(system: System) -> str:
 
 
 def same_system(first: System, second: System, *, but_for_rounding: bool = False) -> bool:
-    """Whether the horizon, variables, polynomials, intervals and sets are the same, in order.
+    """Whether the horizon, variables, modes, intervals and sets are the same, in order.
 
+    Polynomials compare expanded, and other formulas as graphs.
     `but_for_rounding` lets a set differ by as much as a rounded rotation leaves it in doubt.
     """
     ours, theirs = ([geometry_of(part) for _, part in sets_of(s)] for s in (first, second))
@@ -65,7 +73,9 @@ def same_system(first: System, second: System, *, but_for_rounding: bool = False
 def _outline(system: System) -> list[Any]:
     sets = [(role, len(geometry_of(region).conditions)) for role, region in sets_of(system)]
     dynamics = dynamics_of(system)
-    modes = [(dynamics.expanded(mode), dynamics.guard(mode)) for mode in dynamics.modes]
+    modes = [
+        (dynamics.meaning(k), dynamics.guard(k), dynamics.comparisons(k)) for k in dynamics.modes
+    ]
     names = [x.name for x in dynamics.arguments]
     return [system.horizon, system.dimension, names, parameter_sides(system), modes, sets]
 
@@ -81,9 +91,16 @@ def _is_within_rounding(region: Geometry, rounded: Geometry) -> bool:
     )
 
 
-def _mode(dynamics: Dynamics, mode: int) -> list[str]:
+def _mode(dynamics: Dynamics, mode: int, graphs: GraphWriter) -> list[str]:
     guard = [_condition(condition, dynamics.arguments) for condition in dynamics.guard(mode)]
-    formulas = [_string(_polynomial(f, dynamics.arguments)) for f in dynamics.expanded(mode)]
+    for comparison in dynamics.comparisons(mode):
+        (side,) = graphs.components(comparison.formula)
+        guard.append(_string(f"{side} {comparison.relation.value} 0"))
+    if dynamics.expands(mode):
+        texts = [_polynomial(f, dynamics.arguments) for f in dynamics.expanded(mode)]
+    else:
+        texts = graphs.components(dynamics.formula(mode))
+    formulas = list(map(_string, texts))
     return [*([_assignment("guard", guard)] if guard else []), _assignment("dynamics", formulas)]
 
 
@@ -135,17 +152,6 @@ def _polynomial(poly: Poly, variables: Symbols) -> str:
         sign = (" - " if coefficient < 0 else " + ") if text else "-" * (coefficient < 0)
         text.append(sign + "*".join(factors))
     return "".join(text) or "0"
-
-
-def format_number(value: Rational) -> str:
-    """A decimal where a short one is exact, else a fraction."""
-    try:
-        exact = Context(prec=30, traps=[Inexact]).divide(Decimal(int(value.p)), int(value.q))
-    except Inexact:
-        return str(value)
-    if -7 < exact.adjusted() < 16:
-        return f"{exact:f}"
-    return f"{exact.normalize(Context(prec=30)):e}".replace("e+", "e")
 
 
 def _value(value: Rational) -> str:
