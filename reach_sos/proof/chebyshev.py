@@ -75,6 +75,20 @@ class ChebyshevTable:
         return Work(time, 32 * dense + 16 * entries * words)
 
 
+def narrowed(box: Exact, guards: Exact) -> Exact:
+    """The box without the slabs in which some guard's linear part alone makes it negative."""
+    found, radius = box.copy(), halved(box)[1]
+    for row in guards:
+        # The guard is at most top - |slope| t, where t is the way from the better end, in radii.
+        top = row[0] + np.abs(row[1:]).sum()
+        for axis, slope in enumerate(row[1 : 1 + len(box)]):
+            if slope > 0:
+                found[axis, 0] = max(found[axis, 0], box[axis, 1] - radius[axis] * top / slope)
+            elif slope < 0:
+                found[axis, 1] = min(found[axis, 1], box[axis, 0] - radius[axis] * top / slope)
+    return found
+
+
 def _powers(exponents: Sequence[int]) -> Degrees:
     return tuple((axis, int(k)) for axis, k in enumerate(exponents) if k)
 

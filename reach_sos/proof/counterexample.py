@@ -6,12 +6,16 @@ from flint import fmpq
 
 from ..algebra.conditions import Condition, Relation
 from ..algebra.exact import Rational
+from ..algebra.formula import Formula
 from ..algebra.geometry import Interval
 from ..algebra.sets import SemialgebraicSet, geometry_of
 from ..support.errors import InvalidProof
+from ..systems.dynamics import Dynamics
 from ..systems.system import System, dynamics_of, parameter_sides
+from .elementary import MayBeUndefined
+from .interval_arithmetic import IntervalArithmetic
 from .model import Counterexample
-from .ranges import restricted, value_range
+from .ranges import ranges_on
 
 _PRECISIONS = (256, 2048, 8192)
 _LARGEST = 2**1100
@@ -49,15 +53,33 @@ def _follow(system: System, orbit: Counterexample, bits: int) -> str | None:
     box, dynamics = _point(orbit.start), dynamics_of(system)
     for step, (mode, w) in enumerate(zip(orbit.modes, orbit.disturbances, strict=True)):
         arguments = [*box, *_point(w), *_point(orbit.parameters)]
-        if not _hold(dynamics.guard(mode), arguments):
-            return f"the guard at step {step} may fail"
-        ranges = (value_range(restricted(f, arguments)) for f in dynamics.expanded(mode))
-        box = [_widened(side, bits) for side in ranges]
+        try:
+            if not _fires(dynamics, mode, arguments, bits):
+                return f"the guard at step {step} may fail"
+            box = _image(dynamics, mode, arguments, bits)
+        except MayBeUndefined as error:
+            return f"at step {step}, {error}"
         if any(max(-lo, hi) > _LARGEST for lo, hi in box):
             return f"the orbit overflows at step {step}"
     if not _hold(_meant(system.unsafe[orbit.unsafe]), box):
         return "its last point may be outside the unsafe set"
     return None
+
+
+def _fires(dynamics: Dynamics, mode: int, box: Sequence[Interval], bits: int) -> bool:
+    """Whether the mode's guard certainly holds. Those of all modes must be defined."""
+    arithmetic = IntervalArithmetic(box, bits)
+    verdicts = [
+        [_meets(c.relation, c.formula.evaluate(arithmetic)[0]) for c in dynamics.comparisons(other)]
+        for other in dynamics.modes
+    ]
+    return all(verdicts[mode]) and _hold(dynamics.guard(mode), box)
+
+
+def _image(dynamics: Dynamics, mode: int, box: Sequence[Interval], bits: int) -> list[Interval]:
+    if isinstance(meaning := dynamics.meaning(mode), Formula):
+        return meaning.evaluate(IntervalArithmetic(box, bits))
+    return [_widened(side, bits) for side in ranges_on(meaning, box)]
 
 
 def _meant(region: SemialgebraicSet) -> Sequence[Condition]:
@@ -78,9 +100,12 @@ def _widened(interval: Interval, bits: int) -> Interval:
 
 def _hold(conditions: Sequence[Condition], box: Sequence[Interval]) -> bool:
     """Whether every condition certainly holds on the whole box."""
-    for condition in conditions:
-        lo, hi = value_range(restricted(condition.poly, box))
-        verdicts = {Relation.NONNEGATIVE: lo >= 0, Relation.POSITIVE: lo > 0}
-        if not verdicts.get(condition.relation, lo == hi == 0):
-            return False
-    return True
+    sides = ranges_on([condition.poly for condition in conditions], box)
+    return all(map(_meets, (condition.relation for condition in conditions), sides))
+
+
+def _meets(relation: Relation, side: Interval) -> bool:
+    lo, hi = side
+    return bool(
+        {Relation.NONNEGATIVE: lo >= 0, Relation.POSITIVE: lo > 0}.get(relation, lo == hi == 0)
+    )

@@ -13,11 +13,12 @@ from ..algebra.geometry import Interval
 from ..support.arrays import Array
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
-from ..systems.system import System, parameter_sides
+from ..systems.system import System, dynamics_of, parameter_sides
 from .model import (
     Certificate,
     Claim,
     Counterexample,
+    Division,
     Evidence,
     Fork,
     Proof,
@@ -27,18 +28,21 @@ from .model import (
     Tail,
     Term,
 )
-from .obligations import check_size
 from .pieces import OrientedBox, Output, Piece
+from .ranges import check_size
 from .squares import basis_of
 
 FORMAT = 2
-"""Format 1 is written for a proof with no runs, no horizon and no uncertain parameters."""
+"""Format 1 is written for a polynomial system with no horizon or uncertain parameter, if its
+proof has no runs and no models."""
+MAX_MODEL_DEGREE = 12
 MAX_DEPTH = 200
 MAX_ORDER = 3000
 MAX_STEPS = 100_000
 MAX_TAIL_STEPS = 1_000_000
 _RATIONAL = re.compile(r"(-?[0-9]{1,1000})(?:/([1-9][0-9]{0,999}))?")
-_SOURCE = re.compile(r"(initial|piece) (0|[1-9][0-9]{0,8})(?: mode (0|[1-9][0-9]{0,8}))?")
+_INDEX = "(0|[1-9][0-9]{0,8})"
+_SOURCE = re.compile(f"(initial|piece) {_INDEX}(?: mode {_INDEX}(?: patch {_INDEX})?)?")
 
 
 def to_document(proof: Proof) -> tuple[dict[str, Any], Array]:
@@ -78,7 +82,8 @@ def to_document(proof: Proof) -> tuple[dict[str, Any], Array]:
         return {"sides": sides, "directions": array(directions) if directions.size else None}
 
     orbit, system = proof.counterexample, proof.system
-    is_old = not proof.trees and system.horizon is None and system.parameters is None
+    is_old = system.horizon is None and system.parameters is None
+    is_old = is_old and dynamics_of(system).is_polynomial and not (proof.trees or proof.divisions)
     document = {
         "format": 1 if is_old else FORMAT,
         "claim": proof.claim.value,
@@ -100,7 +105,16 @@ def to_document(proof: Proof) -> tuple[dict[str, Any], Array]:
     }
     if not is_old:
         document["runs"] = list(map(tree, proof.trees))
+    if proof.divisions:
+        document["models"] = {str(k): _plain_division(v) for k, v in proof.divisions.items()}
     return document, np.concatenate(chunks).astype("<f8")
+
+
+def _plain_division(node: Division | int) -> Any:
+    if isinstance(node, int):
+        return node
+    halves = {"below": _plain_division(node.below), "above": _plain_division(node.above)}
+    return {"kink" if node.is_kink else "axis": node.number, **halves}
 
 
 def _texts(rows: Iterable[Sequence[Rational]]) -> list[list[str]]:
@@ -118,6 +132,7 @@ def from_document(document: Any, numbers: Array, system: System) -> Proof:
     arrays = _Arrays(numbers)
     bounds, orbit = document.get("bounds"), document.get("counterexample")
     trees = _field(document, "runs", list) if version > 1 else []
+    models = _typed(document.get("models", {}), dict, "'models'") if version > 1 else {}
     return Proof(
         system,
         Claim(claim),
@@ -129,6 +144,7 @@ def from_document(document: Any, numbers: Array, system: System) -> Proof:
         None if bounds is None else _intervals(bounds),
         None if orbit is None else read_counterexample(orbit),
         tuple(_tree(node, arrays, system, 0) for node in trees),
+        {_source(name): _division(node, 0) for name, node in models.items()},
     )
 
 
@@ -186,6 +202,18 @@ def _tree(node: Any, arrays: _Arrays, system: System, depth: int) -> Run | Fork:
     return Run(outputs, degree, _field(node, "corners", bool), frames, tail)
 
 
+def _division(node: Any, depth: int) -> Division | int:
+    if depth > MAX_DEPTH:
+        raise InvalidProof(f"patches are nested more than {MAX_DEPTH} deep")
+    if type(node) is int:
+        if not 1 <= node <= MAX_MODEL_DEGREE:
+            raise InvalidProof(f"the degree of a model must be from 1 to {MAX_MODEL_DEGREE}")
+        return node
+    is_kink = "kink" in _typed(node, dict, "a division into patches")
+    halves = (_division(node.get(half), depth + 1) for half in ("below", "above"))
+    return Division(is_kink, _field(node, "kink" if is_kink else "axis", int), *halves)
+
+
 def _outputs(entry: Any, arrays: _Arrays, n: int) -> list[Output]:
     sides = arrays.take(_field(entry, "sides", dict), [3], MAX_STEPS)
     directions = np.zeros((len(sides), 0, n))
@@ -231,7 +259,8 @@ def read_counterexample(entry: Any) -> Counterexample:
 def _source(text: str) -> Source:
     if not (match := _SOURCE.fullmatch(text)):
         raise InvalidProof(f"{text[:40]!r} does not name a source")
-    return Source(match[1], int(match[2]), None if match[3] is None else int(match[3]))
+    mode, patch = (None if k is None else int(k) for k in match.group(3, 4))
+    return Source(match[1], int(match[2]), mode, patch)
 
 
 def _intervals(value: Any) -> tuple[Interval, ...]:

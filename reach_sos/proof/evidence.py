@@ -12,8 +12,8 @@ from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
 from .model import Certificate, Evidence, Split, Term
 from .names import wall
-from .obligations import Obligation, check_size
-from .ranges import is_positive_everywhere, restricted, stays_below_zero, value_range
+from .obligations import Obligation
+from .ranges import check_size, is_positive_everywhere, restricted, stays_below_zero, value_range
 from .squares import basis_of, series, sum_of_squares
 
 Sides = tuple[Interval, ...]

@@ -168,6 +168,11 @@ def stacked(parts: Sequence[Forms]) -> Forms:
     return Forms(center, unit, table, slack, parts[0].balls)
 
 
+def through(matrix: Exact, terms: Forms) -> Forms:
+    """Each row of the matrix is a constant, then a weight for each of the terms."""
+    return terms.mapped(matrix[:, 1:], matrix[:, 0])
+
+
 def beside(first: Forms, second: Forms) -> Forms:
     """The rows of forms that share no symbol. The first's symbols keep their places."""
     labels = np.where(second.balls > 0, second.balls + first.balls.max(initial=0), 0)

@@ -1,6 +1,6 @@
 """What a proof consists of."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, TypeAlias
 from ..algebra.exact import Rational
 from ..algebra.geometry import Interval
 from ..support.arrays import Array
+from ..support.meter import Work, announce
 from ..systems.file.writer import format_number
-from ..systems.system import System
+from ..systems.system import System, dynamics_of
 from .pieces import Output, Piece
 
 
@@ -42,14 +43,62 @@ class Safety(StrEnum):
 
 
 class Source(NamedTuple):
-    """An initial part, a piece or an output, under a mode. With no mode it stays where it is."""
+    """An initial part, a piece or an output, under a mode. With no mode it stays where it is.
+
+    A source whose image is modelled is taken one `patch` at a time.
+    """
 
     kind: str
     number: int
     mode: int | None = None
+    patch: int | None = None
 
     def __str__(self) -> str:
-        return f"{self.kind} {self.number}" + ("" if self.mode is None else f" mode {self.mode}")
+        words = (self.kind, self.number), ("mode", self.mode), ("patch", self.patch)
+        return " ".join(f"{word} {k}" for word, k in words if k is not None)
+
+
+class Choice(NamedTuple):
+    """One half of the side `number` of a box, or one case of the kink `number`."""
+
+    is_kink: bool
+    number: int
+    above: bool
+
+
+class Patch(NamedTuple):
+    """The part of a source that some choices leave, and the degree of the models on it."""
+
+    choices: tuple[Choice, ...]
+    degree: int
+
+
+@dataclass(frozen=True, eq=False)
+class Division:
+    """Patches for both answers to a choice. A number in place of a division is a patch's degree."""
+
+    is_kink: bool
+    number: int
+    below: "Division | int"
+    above: "Division | int"
+
+    @cached_property
+    def patches(self) -> Sequence[Patch]:
+        return list(_patches(self, ()))
+
+
+def _patches(tree: Division | int, choices: tuple[Choice, ...]) -> Iterator[Patch]:
+    announce(lambda: Work(2000 + 20 * len(choices), 200 + 8 * len(choices)))
+    if isinstance(tree, int):
+        yield Patch(choices, tree)
+        return
+    for above, half in ((False, tree.below), (True, tree.above)):
+        yield from _patches(half, (*choices, Choice(tree.is_kink, tree.number, above)))
+
+
+def patches_of(tree: Division | int) -> Sequence[Patch]:
+    """Together they are the whole source."""
+    return [Patch((), tree)] if isinstance(tree, int) else tree.patches
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,6 +234,7 @@ class Proof:
         safe: Whether the enclosure is claimed to miss the unsafe sets.
         bounds: The claimed range of each variable, if any.
         trees: The runs from each initial part, if there are any.
+        divisions: For each source whose image is modelled, its patches.
     """
 
     system: System
@@ -197,6 +247,20 @@ class Proof:
     bounds: tuple[Interval, ...] | None = None
     counterexample: Counterexample | None = None
     trees: Sequence[Run | Fork] = ()
+    divisions: Mapping[Source, Division | int] = field(default_factory=dict)
+
+    def under_modes(self, kind: str, number: int) -> Iterator[Source]:
+        """An initial part or a piece under every mode, patch by patch where it is divided."""
+        for mode in dynamics_of(self.system).modes:
+            if (whole := Source(kind, number, mode)) in self.divisions:
+                count = len(patches_of(self.divisions[whole]))
+                yield from (Source(kind, number, mode, patch) for patch in range(count))
+            else:
+                yield whole
+
+    def patch_of(self, source: Source) -> Patch:
+        assert source.patch is not None
+        return patches_of(self.divisions[source._replace(patch=None)])[source.patch]
 
     @cached_property
     def runs(self) -> Sequence[Run]:

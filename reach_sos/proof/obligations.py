@@ -3,16 +3,21 @@
 Every obligation has one form: no point of the cube [-1, 1]^d meets all of some conditions. The
 cube is mapped onto the boxes of the source, the disturbance and the parameters, so d counts their
 nonzero sides. Here a parameter may change at every step, which only adds orbits.
+
+Where an image is modelled, each of its conditions is loosened by the model's radius. So a point
+that meets the true conditions meets these.
 """
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
+from flint import fmpq
+
 from ..algebra import sizes
+from ..algebra.basis import exponents
 from ..algebra.conditions import Condition, Relation
-from ..algebra.exact import Poly, Rational, combination, compose, degree_of, dyadic, ring
+from ..algebra.exact import Poly, Rational, combination, compose, dot, dyadic, ring
 from ..algebra.geometry import BoxGeometry, Geometry, Interval
 from ..algebra.sets import geometry_of
 from ..support.errors import InvalidProof
@@ -20,12 +25,13 @@ from ..support.meter import Work, announce
 from ..systems.system import System, dynamics_of, parameter_sides
 from . import names
 from .covering import uncovered
-from .model import Claim, Proof, Source
+from .interval_arithmetic import within
+from .model import Claim, Patch, Proof, Source
+from .patches import box_of, modelled
 from .pieces import Axis, OrientedBox
-from .ranges import value_range
-
-MAX_TERMS = 200_000
-"""The most coefficients that a polynomial in a proof may need."""
+from .polynomial_models import drift
+from .ranges import composed, value_range
+from .squares import basis_of
 
 Conditions = dict[str, Condition]
 
@@ -58,13 +64,12 @@ def sources(proof: Proof) -> Iterator[Source]:
 
     Where runs follow the starts, an initial part needs no image, and neither does an output.
     """
-    modes = dynamics_of(proof.system).modes
     for kind, parts in (("initial", proof.system.initial), ("piece", proof.pieces)):
         for number in range(len(parts)):
             yield (still := Source(kind, number))
             # An initial part that is shown to lie inside the pieces moves with them.
             if kind == "piece" or not (still in proof.successors or proof.by_runs):
-                yield from (Source(kind, number, mode) for mode in modes)
+                yield from proof.under_modes(kind, number)
     if proof.safe:
         yield from (Source("output", number) for number in range(len(proof.outputs)))
 
@@ -90,9 +95,18 @@ def source_obligations(proof: Proof, source: Source) -> Iterator[Obligation]:
 
 
 class Image:
-    """A source on the cube: the `conditions` that define it, and the point `x` that it goes to."""
+    """A source on the cube: the `conditions` that define it, and the point `x` that it goes to.
 
-    def __init__(self, proof: Proof, source: Source) -> None:
+    Attributes:
+        cube: The part of the whole source's cube that this one stands for.
+        radii: How far each coordinate of the true image can be from `x`.
+        ranges: If the image is modelled, plain intervals that hold its coordinates.
+        doubt: What may be undefined, if no model could be made. The source must then be empty.
+        open_kinks: Those that the models pass over roughly. Only the search reads this.
+    """
+
+    def __init__(self, proof: Proof, source: Source, trial: Patch | None = None) -> None:
+        """The search may give a `trial` patch, in place of the one that the proof has."""
         self._proof, self.source = proof, source
         system = proof.system
         disturbed = system.disturbance if source.mode is not None else None
@@ -129,17 +143,56 @@ class Image:
             self.conditions |= _closed(
                 "disturbance", _beyond_hull(disturbance), w[: disturbance.dimension]
             )
-        self.x = x
-        if source.mode is not None:
-            dynamics = dynamics_of(system)
-            self.conditions |= _closed("guard", dynamics.guard(source.mode), [*x, *w])
-            self.x = [_composed(f, [*x, *w]) for f in dynamics.expanded(source.mode)]
+        self.x, self.radii = x, [fmpq(0)] * len(x)
+        self.cube = box_of((), self.dimension)
+        self.ranges: Sequence[Interval] | None = None
+        self.doubt, self.open_kinks = "", list[int]()
+        state: Sequence[Condition] = ()
         if proof.claim is Claim.WHILE_INSIDE:
             if system.state is None:
                 raise InvalidProof("the claim while_inside needs a state set")
             state = faces(geometry_of(system.state))
-            self.conditions |= _closed("state", state, x)
-            self.conditions |= _closed("next state", state, self.x)
+        inside = _closed("state", state, x)
+        if source.patch is not None:
+            self.conditions |= inside
+            self._model([*x, *w], trial or proof.patch_of(source))
+        else:
+            self._expand([*x, *w])
+            self.conditions |= inside
+        # A state set has no equality. Where the map may be undefined, its image is unknown.
+        for k, face in enumerate(() if self.doubt else state):
+            poly = composed(face.poly, self.x) + self._change_in(face.poly)
+            self.conditions[f"next state {k}"] = Condition(poly)
+
+    def _expand(self, point: Sequence[Poly]) -> None:
+        dynamics, mode = dynamics_of(self._proof.system), self.source.mode
+        if mode is not None:
+            if dynamics.comparisons(mode) or not dynamics.expands(mode):
+                raise InvalidProof(f"{self.source} is not polynomial, and has no models")
+            self.conditions |= _closed("guard", dynamics.guard(mode), point)
+            self.x = [composed(f, point) for f in dynamics.expanded(mode)]
+
+    def _model(self, point: Sequence[Poly], patch: Patch) -> None:
+        mode = self.source.mode
+        assert mode is not None
+        self.cube = box_of(patch.choices, self.dimension)
+        found = modelled(dynamics_of(self._proof.system), mode, point, self.conditions, patch)
+        self.conditions, self.doubt, self.open_kinks = (
+            found.conditions,
+            found.doubt,
+            found.open_kinks,
+        )
+        if not found.doubt:
+            self.x, self.radii = map(list, zip(*(value.body for value in found.image), strict=True))
+            self.ranges = [value.side for value in found.image]
+
+    def _change_in(self, poly: Poly) -> Rational:
+        """How far a polynomial's value at the true image can be from its value at `x`."""
+        if not any(self.radii):
+            return fmpq(0)
+        positive = poly.context().from_dict({powers: abs(c) for powers, c in poly.terms()})
+        largest = [max(map(abs, value_range(x))) for x in self.x]
+        return positive(*map(fmpq.__add__, largest, self.radii)) - positive(*largest)
 
     def _obligation(self, name: str, more: Conditions) -> Obligation:
         return Obligation(f"{self.source}: {name}", self.dimension, {**more, **self.conditions})
@@ -147,35 +200,63 @@ class Image:
     def along(self, axis: Axis) -> Poly:
         return combination(axis, self.x)
 
+    def radius_along(self, axis: Axis) -> Rational:
+        return dot(list(map(abs, axis)), self.radii) if any(self.radii) else fmpq(0)
+
+    def range_along(self, axis: Axis, of_polynomial: Interval) -> Interval:
+        """An interval for the true image along an axis, from one for the polynomial `along` it."""
+        if self.ranges is None:
+            return of_polynomial
+        ends = [sorted(a * end for end in side) for a, side in zip(axis, self.ranges, strict=True)]
+        lo, hi = map(sum, zip(*ends, strict=True))
+        radius = self.radius_along(axis)
+        return within((lo, hi), (of_polynomial[0] - radius, of_polynomial[1] + radius))
+
     def inside(self, box: OrientedBox) -> list[Poly]:
         """The image in the box's own coordinates."""
         pairs = zip(box.axes, box.sides, strict=True)
         return [(2 * self.along(axis) - lo - hi) / (hi - lo) for axis, (lo, hi) in pairs]
 
+    def _radii_inside(self, box: OrientedBox) -> list[Rational]:
+        pairs = zip(box.axes, box.sides, strict=True)
+        return [2 * self.radius_along(axis) / (hi - lo) for axis, (lo, hi) in pairs]
+
     def covering(self, successors: Sequence[int]) -> Iterator[Obligation]:
-        """The image meets no cell of the complement of the successors' boxes."""
+        """The image is defined, and meets no cell of the complement of the successors' boxes."""
+        if self.doubt:
+            yield self._obligation("defined", {})
+            return
         boxes = [self._proof.pieces[number].box for number in successors]
         announce(lambda: Work(len(boxes) * len(self.x) ** 2 * 2000, len(boxes) * len(self.x) * 64))
-        axes: dict[Axis, int] = {}
-        directions = [[axes.setdefault(axis, len(axes)) for axis in box.axes] for box in boxes]
-        values = [self.along(axis) for axis in axes]
-        reach = cache(lambda direction: value_range(values[direction]))
+        numbers: dict[Axis, int] = {}
+        directions = [[numbers.setdefault(a, len(numbers)) for a in box.axes] for box in boxes]
+        axes = list(numbers)
+        values, radii = list(map(self.along, axes)), list(map(self.radius_along, axes))
+        reach = cache(lambda k: self.range_along(axes[k], value_range(values[k])))
         for cell in uncovered(list(zip(successors, boxes, directions, strict=True)), reach):
             sides = {}
             announce(partial(sizes.combining, [values[k] for k in cell.spans], []))
             for k, (lo, hi) in cell.spans.items():
                 if lo:
-                    sides[names.low(k)] = _above(values[k] - lo[0], strictly=lo[1] != 0)
+                    sides[names.low(k)] = _above(values[k] + radii[k] - lo[0], strictly=lo[1] != 0)
                 if hi:
-                    sides[names.high(k)] = _above(hi[0] - values[k], strictly=hi[1] != 0)
+                    sides[names.high(k)] = _above(hi[0] - values[k] + radii[k], strictly=hi[1] != 0)
             yield self._obligation(f"outside{cell.name}", sides)
 
     def arrival(self, number: int) -> Conditions:
         """The image lies in the box of piece `number`."""
-        sides: Conditions = {}
-        for k, z in enumerate(self.inside(self._proof.pieces[number].box)):
-            sides |= {names.low(k): Condition(1 + z), names.high(k): Condition(1 - z)}
+        box, sides = self._proof.pieces[number].box, Conditions()
+        for k, (z, r) in enumerate(zip(self.inside(box), self._radii_inside(box), strict=True)):
+            sides |= {names.low(k): Condition(1 + r + z), names.high(k): Condition(1 + r - z)}
         return sides
+
+    def drifts(self, number: int, degree: int) -> list[Rational]:
+        """For each function of a level's basis, how far its value at `x` can be from the true one.
+
+        That is for an image that does lie in the box of piece `number`.
+        """
+        radii = self._radii_inside(self._proof.pieces[number].box)
+        return [drift(powers, radii) for powers in exponents(len(radii), degree).tolist()]
 
     def landing_name(self, number: int, level: int) -> str:
         return f"{self.source}: lands in {number} level {level}"
@@ -183,7 +264,10 @@ class Image:
     def landing(self, number: int, level: int) -> Obligation:
         """Nowhere is the image in the box of piece `number` with this level negative."""
         piece = self._proof.pieces[number]
-        value = _composed(piece.polynomials[level], self.inside(piece.box))
+        value = composed(piece.polynomials[level], self.inside(piece.box))
+        if any(self.radii):
+            degree = basis_of(len(piece.levels[level]), len(self.x)).degree
+            value -= dot(list(map(dyadic, abs(piece.levels[level]))), self.drifts(number, degree))
         conditions = {**self.arrival(number), **self.conditions}
         conditions[names.MISS] = _above(-value, strictly=True)
         return Obligation(self.landing_name(number, level), self.dimension, conditions)
@@ -198,7 +282,7 @@ class Image:
         state = self._proof.system.state
         assert state is not None
         for k, face in enumerate(faces(geometry_of(state).inner)):
-            beyond = _above(-_composed(face.poly, self.x), strictly=True)
+            beyond = _above(-composed(face.poly, self.x), strictly=True)
             yield self._obligation(f"in state {k}", {names.BEYOND: beyond})
 
     def beyond(self, axis: int, side: int, bound: Rational) -> Obligation:
@@ -273,17 +357,7 @@ def _closed(label: str, conditions: Sequence[Condition], point: Sequence[Poly]) 
     """The conditions at `point`, with each strict inequality closed."""
     return {
         f"{label} {k}": Condition(
-            _composed(c.poly, point), Relation.ZERO if c.is_equality else Relation.NONNEGATIVE
+            composed(c.poly, point), Relation.ZERO if c.is_equality else Relation.NONNEGATIVE
         )
         for k, c in enumerate(conditions)
     }
-
-
-def _composed(poly: Poly, inner: Sequence[Poly]) -> Poly:
-    check_size(inner[0].context().nvars(), degree_of(poly) * degree_of(*inner))
-    return compose(poly, inner)
-
-
-def check_size(dimension: int, degree: int) -> None:
-    if degree > 1000 or math.comb(dimension + degree, degree) > MAX_TERMS:
-        raise InvalidProof(f"degree {degree} in {dimension} variables is past the checker's limit")

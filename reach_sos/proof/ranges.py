@@ -8,9 +8,23 @@ from functools import cache
 from flint import fmpq, fmpq_mat
 
 from ..algebra import sizes
-from ..algebra.exact import Poly, Rational, compose, ring
+from ..algebra.exact import Poly, Rational, compose, degree_of, ring
 from ..algebra.geometry import Interval
+from ..support.errors import InvalidProof
 from ..support.meter import announce
+
+MAX_TERMS = 200_000
+"""The most coefficients that a polynomial in a proof may need."""
+
+
+def check_size(dimension: int, degree: int) -> None:
+    if degree > 1000 or math.comb(dimension + degree, degree) > MAX_TERMS:
+        raise InvalidProof(f"degree {degree} in {dimension} variables is past the checker's limit")
+
+
+def composed(poly: Poly, inner: Sequence[Poly]) -> Poly:
+    check_size(inner[0].context().nvars(), degree_of(poly) * degree_of(*inner))
+    return compose(poly, inner)
 
 
 def _cube_to(box: Sequence[Interval]) -> tuple[Poly, ...]:
@@ -24,6 +38,11 @@ def restricted(poly: Poly, box: Sequence[Interval]) -> Poly:
     return compose(poly, _cube_to(box))
 
 
+def ranges_on(polys: Sequence[Poly], box: Sequence[Interval]) -> list[Interval]:
+    inner = _cube_to(box) if polys else ()
+    return [value_range(compose(poly, inner)) for poly in polys]
+
+
 @cache
 def _power_in_chebyshev(power: int) -> tuple[tuple[int, int], ...]:
     """(k, c) with (2z)^power = sum of c T_k(z), from z = cos t and the binomial theorem."""
@@ -35,15 +54,27 @@ def _power_in_chebyshev(power: int) -> tuple[tuple[int, int], ...]:
 
 def value_range(poly: Poly) -> Interval:
     """An interval that holds all values: every product of Chebyshev polynomials is in [-1, 1]."""
+    origin = (0,) * poly.context().nvars()
+    if poly.is_constant():
+        return poly[origin], poly[origin]
+    if poly.total_degree() == 1:
+        announce(lambda: sizes.bounding(poly))
+        numerators, denominator = fmpq_mat([poly.coeffs()]).numer_denom()
+        slopes = fmpq(sum(map(abs, numerators.entries())), denominator) - abs(poly[origin])
+        return poly[origin] - slopes, poly[origin] + slopes
+    terms, scale = in_chebyshev(poly)
+    middle = terms.pop(origin, 0)
+    radius = sum(map(abs, terms.values()))
+    return fmpq(middle - radius, scale), fmpq(middle + radius, scale)
+
+
+def in_chebyshev(poly: Poly) -> tuple[dict[tuple[int, ...], int], int]:
+    """The coefficients of the products of Chebyshev polynomials, and their common denominator."""
     if poly.is_zero():
-        return fmpq(0), fmpq(0)
+        return {}, 1
     announce(lambda: sizes.bounding(poly))
     top = int(poly.total_degree())
     numerators, denominator = fmpq_mat([poly.coeffs()]).numer_denom()
-    if top <= 1:
-        constant = poly[(0,) * poly.context().nvars()]
-        slopes = fmpq(sum(map(abs, numerators.entries())), denominator) - abs(constant)
-        return constant - slopes, constant + slopes
     monomials = (tuple(map(int, powers)) for powers in poly.monoms())
     # These are the coefficients of 2^top * denominator * poly in powers of 2z.
     terms = {
@@ -57,10 +88,7 @@ def value_range(poly: Poly) -> Interval:
                 for k, weight in _power_in_chebyshev(powers[axis]):
                     converted[(*head, k, *tail)] += weight * coefficient
             terms = converted
-    middle = terms.pop((0,) * poly.context().nvars(), 0)
-    radius = sum(map(abs, terms.values()))
-    scale = int(denominator) << top
-    return fmpq(middle - radius, scale), fmpq(middle + radius, scale)
+    return terms, int(denominator) << top
 
 
 def upper_bound(poly: Poly) -> Rational:

@@ -9,7 +9,6 @@ import numpy as np
 from ..algebra.exact import floats_around
 from ..algebra.sets import geometry_of
 from ..support.arrays import Array
-from ..systems.system import dynamics_of
 from .intervals import hull
 from .model import Proof, Source
 from .obligations import hull_of
@@ -29,11 +28,10 @@ class Whereabouts(NamedTuple):
 def whereabouts(proof: Proof) -> Iterator[Whereabouts]:
     """Those of steps 1 to the horizon."""
     assert proof.system.horizon is not None
-    modes = dynamics_of(proof.system).modes
 
     @cache
     def after(kind: str, numbers: frozenset[int]) -> frozenset[int]:
-        sources = (Source(kind, number, mode) for number in numbers for mode in modes)
+        sources = (source for number in numbers for source in proof.under_modes(kind, number))
         return frozenset(k for source in sources for k in proof.successors[source])
 
     pieces: frozenset[int] | None = None

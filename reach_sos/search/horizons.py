@@ -54,7 +54,7 @@ def workable_horizon(system: System) -> int | None:
 
 
 def _runners(course: Course, length: int) -> list[Runner]:
-    parts, corners = range(len(course.blank.system.initial)), not course.is_affine
+    parts, corners = range(len(course.blank.system.initial)), course.has_corners
     return [Runner(course, k, box_of_starts(course.blank, k), corners, length) for k in parts]
 
 

@@ -23,6 +23,10 @@ class Comparison:
     def __post_init__(self) -> None:
         vars(self)["formula"] = self.formula.canonical()
 
+    @property
+    def is_equality(self) -> bool:
+        return self.relation is Relation.ZERO
+
 
 @dataclass(frozen=True)
 class Transition:
@@ -69,6 +73,10 @@ class Dynamics:
         """The guard's polynomial conditions."""
         return self._transitions[mode].guard
 
+    def guard_polynomials(self, mode: int) -> list[Poly]:
+        """Polynomials that are nonnegative wherever the closure of those conditions holds."""
+        return [sign * c.poly for c in self.guard(mode) for sign in (1, -1)[: 1 + c.is_equality]]
+
     def comparisons(self, mode: int) -> tuple[Comparison, ...]:
         """The guard's other conditions."""
         return self._transitions[mode].comparisons
@@ -90,7 +98,8 @@ class Dynamics:
 
     def expanded(self, mode: int) -> tuple[Poly, ...]:
         """The next state, as exact polynomials in the arguments. Only for a map that `expands`."""
-        assert not isinstance(polys := self.meaning(mode), Formula)
+        polys = self.meaning(mode)
+        assert not isinstance(polys, Formula)
         return polys
 
     def degree(self, mode: int) -> int:

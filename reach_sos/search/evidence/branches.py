@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...proof.forms import TINY
 from ...proof.intervals import Exact, exact, hull
 from ...proof.model import Fork, Run
 from ...proof.runs import box_of_starts, split
 from ...systems.system import dynamics_of
 from ..budget import OutOfWork
 from ..tightness import excess
+from .bends import weights_of
 from .closing import find_tail
 from .directions import MOST_TURNED
 from .runner import Course, Runner
@@ -156,13 +156,7 @@ def _axis(course: Course, runner: Runner) -> int | None:
         return None
     whole = box_of_starts(course.blank, runner.part)
     whole[:n] = exact(course.survey.extremes.hull)
-    table, stepper = course.stepper.table, course.stepper
-    sizes = np.abs(table.on(stepper.arguments(whole))[:, 1:])
-    shares = (sizes / (sizes.sum(axis=1, keepdims=True) + TINY)).astype(float).sum(axis=0)
-    bends = np.zeros(len(dynamics_of(course.blank.system).arguments))
-    for term, share in zip(table.terms[1:], shares, strict=True):
-        for axis, degree in term if sum(k for _, k in term) > 1 else ():
-            bends[axis] += degree * share
+    bends = weights_of(dynamics_of(course.blank.system), course.stepper, whole)
     bends = np.r_[bends[:n], bends[len(bends) + n - len(box) :]]
     scale = np.r_[course.scale, np.diff(whole[n:])[:, 0].astype(float)]
     moves = (runner.leverage + np.diag(widths)) / np.where(scale > 0, scale, 1)

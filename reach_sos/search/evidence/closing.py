@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
 from ...algebra.exact import dyadic, floats_around, ring
+from ...algebra.formula import Formula, VariableNode
 from ...proof.document import MAX_TAIL_STEPS
 from ...proof.intervals import Exact, exact, hull
 from ...proof.model import Tail
@@ -89,8 +90,13 @@ def frozen_variables(system: System) -> Mask:
     """Those that every mode leaves as they are."""
     dynamics, frozen = dynamics_of(system), np.ones(system.dimension, dtype=bool)
     for mode in dynamics.modes:
-        pairs = zip(dynamics.expanded(mode), ring(len(dynamics.arguments)).gens(), strict=False)
-        frozen &= [f == x for f, x in pairs]
+        if isinstance(meaning := dynamics.meaning(mode), Formula):
+            nodes = (meaning.nodes[k] for k in meaning.outputs)
+            frozen &= [node == VariableNode((), axis) for axis, node in enumerate(nodes)]
+        else:
+            frozen &= [
+                f == x for f, x in zip(meaning, ring(len(dynamics.arguments)).gens(), strict=False)
+            ]
     return frozen
 
 

@@ -2,17 +2,21 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from ...algebra.exact import dyadic
 from ...algebra.geometry import Interval
-from ...proof.model import Claim, Evidence, Fork, Proof, Run, Source
+from ...proof.model import Claim, Division, Evidence, Fork, Patch, Proof, Run, Source
 from ...proof.obligations import Image, hull_obligations, unshaped_sets
 from ...proof.pieces import OrientedBox, Piece
 from ...proof.ranges import value_range
 from ...systems.system import System, dynamics_of
 from ..budget import Budget, GaveUp
+from ..orbits.boxes import coordinate_axes
+from ..task import model_degree
+from .dividing import divide
 from .emptiness import prove_empty, prove_empty_everywhere
 from .narrowing import narrow
 
@@ -33,27 +37,48 @@ class Draft:
     hulls: dict[str, tuple[Interval, ...]] = field(default_factory=dict)
     evidence: dict[Source | None, dict[str, Evidence]] = field(default_factory=dict)
     trees: Sequence[Run | Fork] = ()
+    divisions: dict[Source, Division | int] = field(default_factory=dict)
 
     def copy(self) -> "Draft":
         evidence = {source: dict(found) for source, found in self.evidence.items()}
-        return replace(
-            self, pieces=list(self.pieces), successors=dict(self.successors), evidence=evidence
-        )
+        other = replace(self, pieces=list(self.pieces), evidence=evidence)
+        return replace(other, successors=dict(self.successors), divisions=dict(self.divisions))
 
     def proof(self) -> Proof:
         found = {name: e for part in self.evidence.values() for name, e in part.items()}
         parts = tuple(self.pieces), self.successors, self.hulls, found
-        return Proof(self.system, self.claim, *parts, trees=self.trees)
+        return Proof(self.system, self.claim, *parts, trees=self.trees, divisions=self.divisions)
 
     def image(self, source: Source) -> Image:
-        return Image(Proof(self.system, self.claim, self.pieces, {}, self.hulls, {}), source)
+        return Image(self._outline(self.divisions), source)
+
+    def _outline(self, divisions: dict[Source, Division | int]) -> Proof:
+        return Proof(self.system, self.claim, self.pieces, {}, self.hulls, {}, divisions=divisions)
 
     def leaving(self, numbers: Iterable[int] | None) -> list[Source]:
-        """These pieces, or with None the initial set's parts, under every mode."""
+        """These pieces, or with None the initial set's parts, under every mode.
+
+        Where images are modelled, each source is divided into patches when it is first asked for.
+        """
         kind = "initial" if numbers is None else "piece"
         listed = range(len(self.system.initial)) if numbers is None else numbers
-        modes = dynamics_of(self.system).modes
-        return [Source(kind, number, mode) for number in listed for mode in modes]
+        dynamics, found = dynamics_of(self.system), list[Source]()
+        for number in listed:
+            for source in (Source(kind, number, mode) for mode in dynamics.modes):
+                degree = model_degree(dynamics, source.mode or 0)
+                if degree and source not in self.divisions:
+                    self.divisions[source] = divide(partial(self._on_patch, source), degree)
+            found += self._outline(self.divisions).under_modes(kind, number)
+        return found
+
+    def _on_patch(self, source: Source, patch: Patch) -> Image:
+        return Image(self._outline({}), source._replace(patch=0), patch)
+
+    def move(self, number: int, box: OrientedBox) -> None:
+        """Give another box to a piece that has no successors yet."""
+        self.pieces[number] = Piece(box)
+        for mode in dynamics_of(self.system).modes:
+            self.divisions.pop(Source("piece", number, mode), None)
 
     def add(self, boxes: Sequence[OrientedBox]) -> list[int]:
         self.pieces += map(Piece, boxes)
@@ -65,9 +90,14 @@ class Draft:
     def connect(self, sources: Sequence[Source], targets: Sequence[int], budget: Budget) -> None:
         """Give each source those targets as successors that bounds can't keep its image from."""
         hulls = np.array([self.pieces[k].box.hull for k in targets], dtype=float)
+        axes = coordinate_axes(self.system.dimension)
         for source in sources:
             image = self.image(source)
-            lo, hi = np.array([value_range(x) for x in image.x], dtype=float).T
+            if image.doubt:
+                self.link(source, ())
+                continue
+            sides = map(image.range_along, axes, map(value_range, image.x))
+            lo, hi = np.array(list(sides), dtype=float).T
             near = ((hulls[:, :, 0] <= hi) & (hulls[:, :, 1] >= lo)).all(axis=1)
             reached = [
                 target
@@ -81,8 +111,10 @@ class Draft:
     def cover(self, sources: Sequence[Source], budget: Budget) -> bool:
         """Show that finished sources go nowhere but into their successors' boxes."""
         for source in sources:
-            found = prove_empty(self.image(source).covering(self.successors[source]), budget)
-            if found is None:
+            image = self.image(source)
+            if (found := prove_empty(image.covering(self.successors[source]), budget)) is None:
+                if image.doubt:
+                    raise GaveUp(image.doubt)
                 return False
             self.evidence[source] |= found
         return True

@@ -3,6 +3,9 @@
 With Q the quadratic module of an obligation's conditions: landing from a finished source is
 v_j(f) in Q, and between two new levels it is v_j(f) - alpha v_i in Q. Where a piece's image would
 leave its successors, or where it meets an unsafe set, -v_i is in Q.
+
+Where f is a model, v_j(f) must also pay for its radius: a *drift* for each coefficient, times that
+coefficient's size. Those sizes are then further unknowns.
 """
 
 from collections.abc import Sequence
@@ -14,6 +17,7 @@ from ...algebra.basis import Basis, Domain
 from ...algebra.exact import Poly, degree_of
 from ...algebra.floats import FloatMap
 from ...proof import names
+from ...proof.evidence import Sides
 from ...proof.model import Certificate, Evidence, Source, Term
 from ...proof.obligations import Conditions, Image
 from ...proof.ranges import restricted
@@ -53,6 +57,7 @@ class _Requirement:
     identity: Identity
     gain: tuple[Indices, Array] | None
     loss: tuple[Indices, Array] | None
+    drift: tuple[Indices, Array] | None
 
     def block(self, alpha: float) -> SumOfSquares:
         parts = [self.gain] if self.gain else []
@@ -60,6 +65,7 @@ class _Requirement:
             parts.append((self.loss[0], -(alpha if self.gain else 1.0) * self.loss[1]))
         if len(parts) == 2 and parts[0][0] is parts[1][0]:
             parts = [(parts[0][0], parts[0][1] + parts[1][1])]
+        parts += [(self.drift[0], -self.drift[1])] if self.drift else []
         columns, matrix = np.concatenate([p[0] for p in parts]), np.hstack([p[1] for p in parts])
         return self.identity.block(columns, matrix, np.full(len(matrix), -MARGIN), _PENALTY)
 
@@ -96,6 +102,7 @@ class Fit:
         self._basis = Basis(Domain.CUBE, draft.system.dimension, degree)
         places = np.arange(len(numbers) * len(self._basis)).reshape(len(numbers), -1)
         self._columns = dict(zip(numbers, places, strict=True))
+        self._sizes: dict[int, Indices] = {}
         self._requirements: list[_Requirement] = []
         self._settled: list[tuple[Source, str, Evidence]] = []
         own = [source for source in draft.leaving(numbers) if source in draft.successors]
@@ -134,27 +141,40 @@ class Fit:
         module = on_cube(part.conditions, image.dimension, degree)
         self._budget.require(seconds_for(module))
         identity = Identity(module)
-        points, gain, loss = identity.nodes.points, None, None
+        points, gain, loss, drift = identity.nodes.points, None, None, None
         if target is not None:
             arrivals = FloatMap(inner, image.dimension)(points)
             gain = self._columns[target], self._basis(arrivals)
+            if any(image.radii):
+                drifts = np.array(image.drifts(target, self._basis.degree), dtype=float)
+                drift = self._sizes_of(target), np.tile(drifts, (len(points), 1))
         if is_new:
-            lo, hi = np.array(part.box, dtype=float).T
-            own = ((lo + hi) / 2 + (hi - lo) / 2 * points)[:, : self._basis.dimension]
+            own = _placed(_placed(points, part.box), image.cube)[:, : self._basis.dimension]
             loss = self._columns[image.source.number], self._basis(own)
-        self._requirements.append(_Requirement(image.source, name, part, identity, gain, loss))
+        terms = gain, loss, drift
+        self._requirements.append(_Requirement(image.source, name, part, identity, *terms))
+
+    def _sizes_of(self, number: int) -> Indices:
+        """The places of unknowns that bound the absolute values of a new level's coefficients."""
+        first = len(self._basis) * (len(self._columns) + len(self._sizes))
+        return self._sizes.setdefault(number, first + np.arange(len(self._basis)))
+
+    def _caps(self, number: int) -> Nonnegative:
+        """The rows that keep a level's coefficients under their sizes, and under a limit."""
+        own, unit = self._columns[number], np.eye(len(self._basis)) / _LARGEST_COEFFICIENT
+        if number not in self._sizes:
+            return Nonnegative(Rows(own, np.vstack([unit, -unit]), np.ones(2 * len(own))))
+        matrix = np.block([[unit, unit], [-unit, unit], [0 * unit, -unit]])
+        room = np.repeat([0.0, 0.0, 1.0], len(own))
+        return Nonnegative(Rows(np.r_[own, self._sizes[number]], matrix, room))
 
     def solve(self, alpha: float, to_beat: float = _USEFUL) -> Attempt | None:
         """None if there is no solution, or none with a value under `to_beat`."""
-        size = len(self._basis)
-        both, room = np.vstack([np.eye(size), -np.eye(size)]), np.ones(2 * size)
         blocks = [requirement.block(alpha) for requirement in self._requirements]
-        caps = [
-            Nonnegative(Rows(c, both / _LARGEST_COEFFICIENT, room)) for c in self._columns.values()
-        ]
+        caps = list(map(self._caps, self._columns))
         most = to_beat * TOTAL_PRICE
         result = run(
-            np.zeros(size * len(self._columns)),
+            np.zeros(len(self._basis) * (len(self._columns) + len(self._sizes))),
             [*blocks, *self._objective, *caps],
             self._budget,
             gap=_GAP,
@@ -201,3 +221,11 @@ class Fit:
             if best and best.alpha != start:
                 break
         return best
+
+
+def _placed(points: Array, box: Sides) -> Array:
+    """From the coordinates of a part of a cube to those of the cube."""
+    if all(side == (-1, 1) for side in box):
+        return points
+    lo, hi = np.array(box, dtype=float).T
+    return np.asarray((lo + hi) / 2 + (hi - lo) / 2 * points)

@@ -16,7 +16,7 @@ from ...algebra.geometry import Interval
 from ...algebra.sets import geometry_of
 from ...proof.evidence import fails_throughout
 from ...proof.obligations import Image
-from ...proof.pieces import Axis, OrientedBox, Piece
+from ...proof.pieces import Axis, OrientedBox
 from ...proof.ranges import upper_bound
 from ...support.arrays import Array
 from ..budget import GaveUp, OutOfWork
@@ -43,7 +43,10 @@ _SECONDS_PER_FACE = 4e-4
 def _images(front: Front) -> list[Image]:
     """The images of the open sources, but for those that bounds show to be empty."""
     images = map(front.draft.image, front.entering)
-    return [i for i in images if not any(map(fails_throughout, i.conditions.values()))]
+    found = [i for i in images if not any(map(fails_throughout, i.conditions.values()))]
+    if doubt := next((image.doubt for image in found if image.doubt), None):
+        raise GaveUp(doubt)
+    return found
 
 
 def step_with_box(
@@ -65,8 +68,9 @@ def step_with_box(
 
 
 def _ranges(images: Sequence[Image], axis: Axis) -> Interval:
-    values = [image.along(axis) for image in images]
-    return -max(upper_bound(-value) for value in values), max(map(upper_bound, values))
+    pairs = ((image, image.along(axis)) for image in images)
+    sides = [image.range_along(axis, (-upper_bound(-x), upper_bound(x))) for image, x in pairs]
+    return min(lo for lo, _ in sides), max(hi for _, hi in sides)
 
 
 def _sides(images: Sequence[Image], axes: Sequence[Axis], survey: Survey) -> Iterator[Interval]:
@@ -155,8 +159,9 @@ def _widen(front: Front, axes: tuple[Axis, ...], sides: list[Interval], task: Ta
     """Push out each face that the image passes: first just enough, then ever further."""
     draft, pushes = front.draft.copy(), np.full((len(axes), 2), fmpq(0))
     (number,) = draft.add([OrientedBox(axes, tuple(sides))])
-    own, stops = draft.leaving([number]), _stops(axes, task.survey)
+    stops = _stops(axes, task.survey)
     for turn in range(_MOST_PUSHES):
+        own = draft.leaving([number])
         task.budget.spend(_SECONDS_PER_FACE * len(axes) * len(own))
         images = _images(Front(draft, own, front.arrivals))
         for k, axis in enumerate(axes if images else ()):
@@ -176,5 +181,5 @@ def _widen(front: Front, axes: tuple[Axis, ...], sides: list[Interval], task: Ta
                 return draft
             break
         check_growth(box, task.survey)
-        draft.pieces[number] = Piece(box)
+        draft.move(number, box)
     raise GaveUp("no box is invariant")

@@ -8,6 +8,7 @@ import numpy as np
 from ...algebra.exact import floats_around
 from ...algebra.geometry import Solid
 from ...algebra.sets import geometry_of
+from ...proof.expanded_modes import ExpandedModes
 from ...proof.forms import Forms
 from ...proof.intervals import Exact, hull
 from ...proof.model import Proof, Run
@@ -18,8 +19,10 @@ from ...support.arrays import Array
 from ...support.errors import InvalidProof
 from ...systems.system import dynamics_of
 from ..budget import Budget
+from ..orbits.affine import affine_map_of
 from ..orbits.survey import Survey, scale_of
 from ..tightness import excess
+from .bends import bends_of
 from .directions import MOST_TURNED, directions_around, oblique_faces
 
 _COLUMNS, _MOST_ENTRIES = 100, 60_000
@@ -33,6 +36,8 @@ _MOST_NUMBERS = 300_000
 """A run whose directions would take more of the proof file is cut along fewer, or none."""
 _STEP, _ENTRY, _PRODUCT, _CORNER = 9e-4, 4e-6, 2e-9, 1e-4
 """Estimated seconds: any step, a rational entry, a whole product, and a variable of a corner."""
+_NODE, _BEND = 3e-5, 1.5e-3
+"""The same for a node of a formula that is not polynomial, and for one that is not linear."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +71,12 @@ class Course:
 
     @cached_property
     def is_affine(self) -> bool:
-        dynamics = dynamics_of(self.blank.system)
-        return len(dynamics.modes) == 1 and dynamics.degree(0) == 1 and not dynamics.guard(0)
+        return affine_map_of(self.blank.system) is not None
+
+    @property
+    def has_corners(self) -> bool:
+        """Whether bounds at the corners of a box could tighten a run."""
+        return isinstance(self.stepper.modes, ExpandedModes) and not self.is_affine
 
     @cached_property
     def is_exact(self) -> bool:
@@ -78,10 +87,23 @@ class Course:
     def step_seconds(self, corners: bool) -> float:
         """With as many columns as are ever kept, and turned directions where they are used."""
         n, modes = len(self.scale), len(dynamics_of(self.blank.system).modes)
-        entries = modes * n * len(self.stepper.table.terms)
-        seconds = _STEP * modes + entries * (_ENTRY + _PRODUCT * _most_columns(n))
-        seconds += (n <= MOST_TURNED) * (_STEP / 2 + n * n * _ENTRY)
+        seconds = _STEP * modes + (n <= MOST_TURNED) * (_STEP / 2 + n * n * _ENTRY)
+        if not isinstance(self.stepper.modes, ExpandedModes):
+            return seconds + self._seconds_for_nodes
+        entries = modes * n * len(self.stepper.modes.table.terms)
+        seconds += entries * (_ENTRY + _PRODUCT * _most_columns(n))
         return seconds + corners * _CORNER * self._corner_variables
+
+    @cached_property
+    def _seconds_for_nodes(self) -> float:
+        dynamics, seconds = dynamics_of(self.blank.system), 0.0
+        for mode in dynamics.modes:
+            for formula in (
+                dynamics.formula(mode),
+                *(c.formula for c in dynamics.comparisons(mode)),
+            ):
+                seconds += _NODE * len(formula.nodes) + _BEND * bends_of(formula)[0]
+        return seconds
 
     @cached_property
     def _corner_variables(self) -> int:

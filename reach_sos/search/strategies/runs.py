@@ -36,11 +36,12 @@ def suitability(survey: Survey) -> Suitability:
         return Suitability.NONE if survey.diverges else Suitability.FIRST
     if survey.claim is Claim.WHILE_INSIDE or system.horizon is not None or survey.diverges:
         return Suitability.NONE
-    if len(dynamics.modes) == 1 and dynamics.degree(0) == 1:
+    if len(dynamics.modes) == 1 and dynamics.is_polynomial and dynamics.degree(0) == 1:
         return Suitability.FIRST
     if (survey.exponents > -survey.neutral_rate).sum() > frozen_variables(system).sum():
         return Suitability.NONE
-    first = judged_by_width(survey) or survey.is_slow or system.parameters
+    first = judged_by_width(survey) or survey.is_slow or bool(system.parameters)
+    first = first or not dynamics.is_polynomial
     return Suitability.FIRST if first else Suitability.FALLBACK
 
 
@@ -53,7 +54,7 @@ def drafts(front: Front, task: Task) -> Iterator[Draft]:
     budget, survey = task.budget, task.survey
     course = Course(front.draft.proof(), survey, budget)
     cheap = survey.steps * course.step_seconds(True) < _CHEAP * budget.allowed
-    corners = cheap and not course.is_affine
+    corners = cheap and course.has_corners
     branches, shown = roots(course, corners, _GOAL), math.inf
     for share, goal in ((0, _GOAL), (_TIGHTENING, _GOAL), (_FOR_SAFETY, 0))[: 2 + task.avoid]:
         while not course.is_exact and _worst(branches) > goal:
@@ -61,7 +62,7 @@ def drafts(front: Front, task: Task) -> Iterator[Draft]:
             dearer = course.step_seconds(True) / course.step_seconds(False)
             tip = max((t for b in branches for t in b.tips()), key=lambda t: (t.excess, -t.depth))
             again = dearer * sum(branch.seconds for branch in branches)
-            if not (corners or course.is_affine) and again < left:
+            if course.has_corners and not corners and again < left:
                 branches, corners = min(branches, roots(course, True, _GOAL), key=_worst), True
             elif tip.axis is not None and 2 * tip.seconds < left:
                 grow(course, tip, corners, _GOAL)

@@ -1,0 +1,86 @@
+"""The arithmetic of rational intervals. Long numbers are rounded outwards."""
+
+from collections.abc import Sequence
+
+from flint import fmpq
+
+from ..algebra.exact import Rational, exponent_of
+from ..algebra.functions import ABS, COS, LOG, MAX, MIN, PI, SIN, TAN, Function, power
+from ..algebra.geometry import Interval
+from ..support.meter import Work, announce
+from .elementary import RANGE, MayBeUndefined, pi, value_at
+
+
+class IntervalArithmetic:
+    """Each result holds every value that its operands allow. If one has none: MayBeUndefined."""
+
+    def __init__(self, box: Sequence[Interval] = (), bits: int = 64) -> None:
+        self._box, self._bits = box, bits
+
+    def variable(self, axis: int) -> Interval:
+        return self._box[axis]
+
+    def constant(self, value: Rational) -> Interval:
+        return value, value
+
+    def sum(self, terms: Sequence[Interval]) -> Interval:
+        total = terms[0]
+        for lo, hi in terms[1:]:
+            total = self._around(total[0] + lo, total[1] + hi)
+        return total
+
+    def product(self, left: Interval, right: Interval) -> Interval:
+        return self._around(*(a * b for a in left for b in right))
+
+    def power(self, base: Interval, exponent: int) -> Interval:
+        return self.call(power(exponent), [base]) if exponent else self.constant(fmpq(1))
+
+    def call(self, function: Function, operands: Sequence[Interval]) -> Interval:
+        if function == PI:
+            return pi(self._bits)
+        if function in (MIN, MAX):
+            lo, hi = map(min if function == MIN else max, *operands)
+            return lo, hi
+        ((lo, hi),) = operands
+        if function == ABS:
+            return max(lo, -hi, fmpq(0)), max(-lo, hi)
+        turns = self._turning_values(function, lo, hi)
+        ends = (end for x in {lo, hi} for end in value_at(function, x, self._bits))
+        return self._around(*turns, *ends)
+
+    def _turning_values(self, function: Function, lo: Rational, hi: Rational) -> list[Rational]:
+        """The function's extremes between the ends, once they are seen to be in its domain."""
+        exponent, has_zero = function.exponent, lo <= 0 <= hi
+        if (
+            (function == LOG and lo <= 0)
+            or (exponent.denominator > 1 and lo < 0)
+            or (exponent < 0 and has_zero)
+        ):
+            raise MayBeUndefined(function)
+        if function not in (SIN, COS, TAN):
+            return [fmpq(0)] if exponent > 0 and has_zero else []
+        # cos is (-1)^k at k pi. Half a pi later, sin is too, and tan has a pole.
+        turns = [x / half for x in (lo, hi) for half in pi(self._bits)]
+        shift = fmpq(int(function != COS), 2)
+        first, last = (min(turns) - shift).ceil(), (max(turns) - shift).floor()
+        if function == TAN and first <= last:
+            raise MayBeUndefined(function)
+        return [fmpq(1 - 2 * (k % 2)) for k in (first, first + 1) if k <= last]
+
+    def _around(self, *values: Rational) -> Interval:
+        announce(lambda: Work(5000 + self._bits**2 / 10))
+        return self._down(min(values)), -self._down(-max(values))
+
+    def _down(self, value: Rational) -> Rational:
+        if (exponent := exponent_of(value)) > RANGE:
+            raise MayBeUndefined("a term")
+        if value.height_bits() <= 2 * self._bits:
+            return value
+        unit = fmpq(2) ** (max(exponent, -RANGE) - self._bits)
+        return (value / unit).floor() * unit
+
+
+def within(side: Interval, other: Interval) -> Interval:
+    """Their common part. If there is none, they bound no point, and then any interval does."""
+    lo = max(side[0], other[0])
+    return lo, max(lo, min(side[1], other[1]))

@@ -1,0 +1,41 @@
+"""Where a map is not linear, which decides the cost of a run and the side along which to split."""
+
+import numpy as np
+
+from ...algebra.formula import CallNode, Formula, PowerNode, ProductNode, VariableNode
+from ...proof.expanded_modes import ExpandedModes
+from ...proof.forms import TINY
+from ...proof.intervals import Exact
+from ...proof.stepping import Stepper
+from ...support.arrays import Array
+from ...systems.dynamics import Dynamics
+
+
+def bends_of(formula: Formula) -> tuple[int, Array]:
+    """The number of nonlinear nodes, and for each argument, how many of them it feeds."""
+    feeds: list[frozenset[int]] = []
+    count, found = 0, np.zeros(formula.dimension)
+    for node in formula.nodes:
+        operands = [feeds[k] for k in node.operands]
+        feeds.append(
+            frozenset([node.axis] if isinstance(node, VariableNode) else ()).union(*operands)
+        )
+        if isinstance(node, CallNode | PowerNode | ProductNode) and operands and all(operands):
+            count += 1
+            found[list(feeds[-1])] += 1
+    return count, found
+
+
+def weights_of(dynamics: Dynamics, stepper: Stepper, box: Exact) -> Array:
+    """For each argument, its part in the nonlinear terms on a box of the states."""
+    if not isinstance(stepper.modes, ExpandedModes):
+        formulas = [dynamics.formula(mode) for mode in dynamics.modes]
+        formulas += [c.formula for mode in dynamics.modes for c in dynamics.comparisons(mode)]
+        return np.asarray(np.sum([bends_of(formula)[1] for formula in formulas], axis=0))
+    table, found = stepper.modes.table, np.zeros(len(dynamics.arguments))
+    sizes = np.abs(table.on(stepper.arguments(box))[:, 1:])
+    shares = (sizes / (sizes.sum(axis=1, keepdims=True) + TINY)).astype(float).sum(axis=0)
+    for term, share in zip(table.terms[1:], shares, strict=True):
+        for axis, degree in term if sum(k for _, k in term) > 1 else ():
+            found[axis] += degree * share
+    return found
