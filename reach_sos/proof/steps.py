@@ -46,10 +46,12 @@ def whereabouts(proof: Proof) -> Iterator[Whereabouts]:
                 if inside
                 else after("initial", frozenset([number]))
             )
-    followed = min((len(run.outputs) for run in proof.runs), default=0)
+    lengths = [len(run.outputs) for run in proof.runs] or [0]
+    followed, longest = min(lengths), max(lengths)
     for k in range(proof.system.horizon):
-        outputs = [run.outputs[k] for run in proof.runs if k < len(run.outputs)]
-        outputs += [run.tail.output for run in proof.runs if run.tail and k >= len(run.outputs)]
+        if k <= longest:  # After that, the same tails serve for every step.
+            outputs = [run.outputs[k] for run in proof.runs if k < len(run.outputs)]
+            outputs += [run.tail.output for run in proof.runs if run.tail and k >= len(run.outputs)]
         yield Whereabouts(outputs if proof.by_runs or k < followed else None, pieces)
         pieces = pieces and after("piece", pieces)
 
@@ -69,8 +71,11 @@ def step_bounds(proof: Proof) -> Array:
     anywhere = np.full((system.dimension, 2), [-np.inf, np.inf])
     around = cache(lambda pieces: anywhere if pieces is None else union([hulls[k] for k in pieces]))
     by_runs, by_pieces = [union(starts)], [anywhere]
+    last, box = None, anywhere
     for outputs, pieces in whereabouts(proof):
-        by_runs.append(anywhere if outputs is None else union([one.hull for one in outputs]))
+        if outputs is not last:
+            last, box = outputs, anywhere if outputs is None else union([o.hull for o in outputs])
+        by_runs.append(box)
         by_pieces.append(around(pieces))
     whole = floats_around(proof.bounds) if proof.bounds else anywhere
     ends = np.array(np.broadcast_arrays(by_runs, by_pieces, whole))
