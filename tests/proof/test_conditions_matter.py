@@ -16,6 +16,7 @@ DUTIES = {"confirm", "discharge", "check_size", "list", "_check_on", "_check_sha
 DUTIES |= {"_check_everywhere", "_establish", "discharge_by_halving"}
 DUTIES |= {"check_run", "check_bounds", "_confirm"}
 OF_RUNS = {"forms", "intervals", "chebyshev", "stepping", "tails", "runs", "steps", "model"}
+OF_RUNS |= {"expanded_modes", "dynamics"}
 WEAKENINGS = [
     ("counterexample.py", "_meant(part)", "geometry_of(part).conditions"),
     (
@@ -41,7 +42,7 @@ WEAKENINGS = [
     ("obligations.py", "proof.claim is Claim.WHILE_INSIDE", "system.state"),
     ("obligations.py", "source.mode is not None or source in proof.successors", "source.mode == 0"),
     ("counterexample.py", "Relation.POSITIVE: lo > 0", "Relation.POSITIVE: lo >= 0"),
-    ("counterexample.py", "if not _hold(dynamics.guard(mode), arguments)", "if False"),
+    ("counterexample.py", " and _hold(dynamics.guard(mode), box)", ""),
     (
         "counterexample.py",
         "not _hold(_meant(system.unsafe[orbit.unsafe]), box)",
@@ -74,14 +75,14 @@ WEAKENINGS = [
         "column * sqrt_above(rest[k, k])",
         "column * sqrt_above(rest[k, k]) * 9999 / 10000",
     ),
-    ("stepping.py", "(1, -1)[: 1 + c.is_equality]", "(1, -1)"),
-    ("stepping.py", "ranges[height:, 1] < 0", "ranges[height:, 1] <= 0"),
-    ("stepping.py", "_by_corners(polys, narrowed)", "_by_corners(polys, box := narrowed)"),
+    ("../systems/dynamics.py", "(1, -1)[: 1 + c.is_equality]", "(1, -1)"),
+    ("expanded_modes.py", "ranges[height:, 1] < 0", "ranges[height:, 1] <= 0"),
+    ("expanded_modes.py", "_by_corners(polys, part)", "_by_corners(polys, box := part)"),
     ("stepping.py", "hull(boxes)", "boxes[0]"),
     ("stepping.py", "if len(maps) == 1:", "if True:"),
     ("stepping.py", "mean[:, 0] += middle", "pass"),
-    ("stepping.py", " + fmpq(int(a == b), 2)", ""),
-    ("stepping.py", "np.abs(row[1:]).sum()", "np.abs(row[1 : 1 + len(box)]).sum()"),
+    ("expanded_modes.py", " + fmpq(int(a == b), 2)", ""),
+    ("chebyshev.py", "np.abs(row[1:]).sum()", "np.abs(row[1 : 1 + len(box)]).sum()"),
     ("tails.py", "hull([link.entering, found[-1] + link.gain])", "found[-1] + link.gain"),
     ("tails.py", "[links[-1].left]", "[0 * links[-1].left]"),
     ("tails.py", "first.unit * first.slack", "0 * first.unit"),
@@ -140,8 +141,11 @@ def mutants():
             yield pytest.param(path.name, text, id=f"{path.name}:{node.lineno}")
     for name, old, new in WEAKENINGS:
         text = (PACKAGE / "proof" / name).read_text()
-        assert old in text, old
         yield pytest.param(name, text.replace(old, new), id=f"{name}:{old.strip()}")
+
+
+def test_each_weakening_finds_its_line():
+    assert [w for w in WEAKENINGS if w[1] not in (PACKAGE / "proof" / w[0]).read_text()] == []
 
 
 @pytest.mark.slow
