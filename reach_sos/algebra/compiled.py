@@ -87,7 +87,8 @@ class FloatCalls:
         found = self._values.run(points)
         values = np.ascontiguousarray(found[:, : len(self._formula.outputs)])
         if len(spoilt := _spoilt(points, found)):
-            values[spoilt] = values_at(self._formula, points[spoilt], self._noise)[0].value
+            again, undefined = values_at(self._formula, points[spoilt], self._noise)
+            values[spoilt] = np.where(undefined[:, None], np.nan, again.value)
         return values
 
     def jacobian(self, points: Array) -> Array:

@@ -82,7 +82,7 @@ class Rounded(NamedTuple):
 
 
 def values_at(formula: Formula, points: Array, noise: Array | float = 0) -> tuple[Rounded, Mask]:
-    """The (N, m) components, and the points where some node is undefined. There they are NaN.
+    """The (N, m) components, and the points where some node is undefined.
 
     A root's argument counts as zero if rounding, and the `noise` in each coordinate, explain why
     it is negative.
@@ -92,7 +92,6 @@ def values_at(formula: Formula, points: Array, noise: Array | float = 0) -> tupl
     with np.errstate(all="ignore"):
         for k, component in enumerate(formula.evaluate(arithmetic)):
             values[:, k], errors[:, k] = component
-    values[arithmetic.undefined] = np.nan
     return Rounded(values, errors), arithmetic.undefined
 
 

@@ -34,7 +34,7 @@ class _Version(argparse.Action):
 def build_parser() -> argparse.ArgumentParser:
     parser = _Arguments(
         prog="reach-sos",
-        description="Where can a discrete-time polynomial system ever go?",
+        description="Where can a discrete-time system ever go?",
         epilog=_EXIT_CODES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

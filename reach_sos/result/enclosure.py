@@ -250,6 +250,7 @@ class Enclosure:
             "fraction": self.fraction,
             "chosen_state": chosen and np.array(geometry_of(chosen).hull, dtype=float).tolist(),
             "escape": self.escape and self.escape.to_dict(),
+            "undefined": self._findings.undefined and self._findings.undefined.to_dict(),
             "reason": self.reason or None,
             "seconds": self._findings.seconds,
         }

@@ -16,6 +16,7 @@ from ..support.arrays import Array
 from ..systems.file.writer import format_number, format_shape
 from ..systems.simulation import Orbit
 from ..systems.system import System
+from ..systems.undefined import UndefinedTerm
 from . import estimates
 from .rows import FEW, WIDTH, Table, columns, labelled, listed
 from .volume import Volume
@@ -43,6 +44,7 @@ class Findings:
     seconds: float = 0.0
     chose_state: bool = False
     volume: Volume | None = None
+    undefined: UndefinedTerm | None = None
 
 
 def verdict_rows(

@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+from ..algebra.conditions import Relation
 from ..proof.model import Claim, Proof
 from ..result.report import Findings
+from ..systems.system import dynamics_of
+from ..systems.undefined import UndefinedTerm
 from .orbits.survey import Survey
 
 _MORE = "try more effort, or a smaller initial set"
@@ -11,6 +14,8 @@ _RUNAWAY = {
     Claim.ALL_TIME: "some simulated orbits run away, so no bounded set can hold all of them",
     Claim.UNTIL_HORIZON: "some simulated orbits pass 1e100 before the horizon",
 }
+_DOUBT = "may be undefined"
+"""In a strategy's failure, this marks a term that it could not show to be defined."""
 _CHAOTIC = 0.02
 """A Lyapunov exponent above this is taken for chaos. Less can be the noise of a finite orbit."""
 
@@ -29,7 +34,12 @@ def diagnose(
     `suspected` says that a simulated orbit met an unsafe set. `horizon` is one that would work.
     """
     notes = [stopped] if stopped else []
-    if survey and not (proof and proof.claim is survey.claim):
+    advice = [f"a horizon of {horizon} steps should work: try --horizon {horizon}"] * bool(horizon)
+    if survey and findings.undefined:
+        notes = [str(findings.undefined), *notes, _remedy(survey, findings.undefined), *advice]
+    elif survey and not (proof and proof.claim is survey.claim):
+        doubts = list(dict.fromkeys(failure for failure in failures if _DOUBT in failure))
+        notes = [*doubts[:1], *notes]
         if survey.diverges:
             notes.append(_RUNAWAY[survey.claim])
         if stopped:
@@ -38,10 +48,9 @@ def diagnose(
             notes.append(_obstacle(survey))
         elif not proof and survey.claim is Claim.ALL_TIME:
             notes.append("for while_inside, try more effort or another state set")
-        if horizon:
-            notes.append(f"a horizon of {horizon} steps should work: try --horizon {horizon}")
-        if not proof and failures:
-            notes.append(f"what the search met: {'; '.join(dict.fromkeys(failures))}")
+        notes += advice
+        if not proof and (met := [f for f in dict.fromkeys(failures) if f not in doubts[:1]]):
+            notes.append(f"what the search met: {'; '.join(met)}")
     if proof and proof.system.unsafe and not (proof.safe or findings.counterexample):
         notes.append(
             "a simulated orbit touches an unsafe set, but none was confirmed exactly"
@@ -49,6 +58,18 @@ def diagnose(
             else f"the enclosure meets an unsafe set, but no simulated orbit does: {_MORE}"
         )
     return "; ".join(notes)
+
+
+def _remedy(survey: Survey, undefined: UndefinedTerm) -> str:
+    dynamics, mode = dynamics_of(survey.system), undefined.mode
+    relations = [c.relation for c in dynamics.guard(mode)]
+    relations += [c.relation for c in dynamics.comparisons(mode)]
+    remedy = "change the formula or the sets so that no orbit gets there"
+    if undefined.in_guard:
+        return f"every guard must be defined at every point that is reached: {remedy}"
+    if Relation.POSITIVE in relations:
+        return f"a map must be defined on the edge of a strict guard too: {remedy}"
+    return remedy
 
 
 def _obstacle(survey: Survey) -> str:

@@ -27,6 +27,7 @@ from .diagnosis import diagnose
 from .horizons import workable_horizon
 from .orbits.affine import affine_map_of
 from .orbits.counterexamples import find_counterexample
+from .orbits.domains import find_undefined
 from .orbits.state_set import state_for
 from .orbits.survey import Survey, escape_of, survey_of
 from .orbits.voxels import simulated_volume
@@ -60,8 +61,9 @@ def reach(
 
     It tries for all time, then for as long as an orbit stays in the state set; or if the system
     has a horizon, up to that step. If nothing is proved the claim is "none", and the result's
-    `reason` says why and what to try. On Ctrl-C it returns the best proof so far. Without a time
-    limit, the result is always the same.
+    `reason` says why and what to try. So it is where a simulated orbit makes a term undefined, such
+    as log(x) at x < 0. On Ctrl-C it returns the best proof so far. Without a time limit, the result
+    is always the same.
 
     Args:
         system: The system. If it has no state set, one is chosen from simulation.
@@ -135,23 +137,38 @@ class _Search:
         self._survey = survey = survey_of(system, claim)
         if broken := contradiction(system.variables, survey.hull.T):
             warnings.warn(f"a simulated orbit has {broken}; {SIMPLIFIED}", stacklevel=3)
-        if claim is Claim.ALL_TIME:
+        undefined = find_undefined(system, survey.steps, claim)
+        self.findings = replace(self.findings, undefined=undefined)
+        if claim is Claim.ALL_TIME and (undefined is None or survey.diverges):
             self._survey = survey = self._with_state(survey)
         self.findings = replace(self.findings, escape=escape_of(survey))
         if system.unsafe:
             self.clock.begin("looking for a counterexample")
             found, self._suspected = find_counterexample(self._system, survey.steps)
             self.findings = replace(self.findings, counterexample=found)
-        if not survey.diverges:
+        if not (survey.diverges or undefined):
             self._prove(survey)
-        if claim is Claim.UNTIL_HORIZON:
+        if claim is Claim.UNTIL_HORIZON and not undefined:
             self._prove_past_the_horizon(survey)
-        elif self._best is None:
-            self.clock.begin("simulating inside the state set")
-            self._prove(survey_of(self._system, Claim.WHILE_INSIDE))
+        elif claim is Claim.ALL_TIME and self._best is None:
+            self._prove_while_inside()
         if not (self._best and self._best[1].claim is claim):
             self.clock.begin("looking for a horizon that would work")
-            self._horizon = workable_horizon(self._given)
+            undefined = self.findings.undefined
+            failing = with_horizon(system, undefined.orbit.step + 1) if undefined else system
+            self._horizon = workable_horizon(failing)
+
+    def _prove_while_inside(self) -> None:
+        """An undefined term rules this out too, unless orbits leave the state set before it."""
+        state, undefined = self._system.state, self.findings.undefined
+        if undefined and (state is None or state.contains(undefined.orbit.points).all()):
+            return
+        self.clock.begin("simulating inside the state set")
+        survey = survey_of(self._system, Claim.WHILE_INSIDE)
+        if inside := find_undefined(self._system, survey.steps, Claim.WHILE_INSIDE):
+            self.findings = replace(self.findings, undefined=inside)
+        else:
+            self._prove(survey)
 
     def _with_state(self, survey: Survey) -> Survey:
         if self._system.state is None:
@@ -167,6 +184,11 @@ class _Search:
             return
         self.clock.begin("simulating past the horizon")
         lasting = survey_of(self._system, Claim.ALL_TIME)
+        if undefined := find_undefined(self._system, lasting.steps, Claim.ALL_TIME):
+            self._failures.append(
+                f"{undefined.term} is undefined after the horizon, so no pieces can hold the orbits"
+            )
+            return
         if lasting.diverges:
             self._failures.append("orbits run away after the horizon, so no pieces can hold them")
             return

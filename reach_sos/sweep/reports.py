@@ -14,6 +14,7 @@ from ..support.errors import InvalidProof
 from ..systems.file.reader import parse_system
 from ..systems.simulation import Orbit
 from ..systems.system import System
+from ..systems.undefined import Fault, UndefinedTerm
 from .cases import Case
 
 _VERDICT = ("claim", "safety", "horizon", "bounds", "step_bounds", "counterexample")
@@ -55,6 +56,7 @@ def checked_report(
         "fraction": _estimate(sizes.get("fraction")),
         "chosen_state": None if system.state else chosen,
         "escape": _orbit(report.get("escape")),
+        "undefined": _undefined(report.get("undefined")),
         "reason": reason if isinstance(reason, str) else None,
         "seconds": _estimate(report.get("seconds")),
     }
@@ -81,8 +83,22 @@ def _box(stored: Any, dimension: int) -> Any:
 
 def _orbit(stored: Any) -> dict[str, Any] | None:
     try:
-        points, disturbances = (np.array(stored[key], float) for key in ("points", "disturbances"))
-        parameters = np.array(stored.get("parameters", []), float).ravel()
-        return Orbit(points, np.array(stored["modes"], int), disturbances, parameters).to_dict()
+        return _read_orbit(stored).to_dict()
     except (LookupError, TypeError, ValueError, OverflowError):
         return None
+
+
+def _undefined(stored: Any) -> dict[str, Any] | None:
+    try:
+        orbit, fault = _read_orbit(stored["orbit"]), Fault[str(stored["fault"]).upper()]
+        mode, in_guard, term = int(stored["mode"]), bool(stored["in_guard"]), str(stored["term"])
+        disturbance = np.array(stored["disturbance"], float)
+        return UndefinedTerm(orbit, mode, in_guard, term, fault, disturbance).to_dict()
+    except (LookupError, TypeError, ValueError, OverflowError):
+        return None
+
+
+def _read_orbit(stored: Any) -> Orbit:
+    points, disturbances = (np.array(stored[key], float) for key in ("points", "disturbances"))
+    parameters = np.array(stored.get("parameters", []), float).ravel()
+    return Orbit(points, np.array(stored["modes"], int), disturbances, parameters)

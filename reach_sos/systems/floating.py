@@ -94,7 +94,8 @@ class FloatMode:
             if self._strict.any() and not closed:
                 holds &= (self._guard.values(local)[:, self._strict] > 0).all(axis=1)
         for comparison in self._comparisons:
-            (values, errors), _ = values_at(comparison.formula, arguments, self.noise)
+            (values, errors), undefined = values_at(comparison.formula, arguments, self.noise)
+            holds &= ~undefined
             value, slack = values[:, 0], np.where(np.isfinite(errors[:, 0]), errors[:, 0], 0)
             if comparison.relation is Relation.ZERO:
                 holds &= np.abs(value) <= slack

@@ -182,7 +182,9 @@ def step(
     if parameters is None:
         parameters = draw_parameters(system, len(points), rng)
     ranks = rng.random((len(points), len(system._dynamics.modes)))
-    return _advance(system, points, _draw(system, len(points), rng), parameters, ranks, rng)
+    return _advance(
+        system, points, draw_disturbances(system, len(points), rng), parameters, ranks, rng
+    )
 
 
 def step_seconds(system: System, count: int) -> float:
@@ -202,6 +204,16 @@ def jacobians(system: System, mode: int, arguments: Array) -> Array:
     return system._float_modes[mode].jacobian(arguments)
 
 
+def closed_guard(system: System, mode: int, arguments: Array) -> Mask:
+    """Where a mode's guard holds, with < and > read as <= and >=."""
+    return system._float_modes[mode].enabled(arguments, closed=True)
+
+
+def noise_of(system: System) -> Array:
+    """The rounding error that each argument may carry, however small it is."""
+    return system._float_modes[0].noise
+
+
 def _run(
     system: System,
     points: Array,
@@ -211,12 +223,12 @@ def _run(
 ) -> Iterator[Move]:
     """The steps from `points`, until every orbit has stopped."""
     count, choices = len(points), len(system._dynamics.modes)
-    disturbances, ranks = _draw(system, count, rng), rng.random((count, choices))
+    disturbances, ranks = draw_disturbances(system, count, rng), rng.random((count, choices))
     keep_disturbance, keep_mode = rng.choice(_PERSISTENCE, (2, count))
     while not np.isnan(points[:, 0]).all():
         if system.disturbance:
             fresh = np.flatnonzero(rng.random(count) >= keep_disturbance)
-            disturbances[fresh] = _draw(system, len(fresh), rng)
+            disturbances[fresh] = draw_disturbances(system, len(fresh), rng)
         if choices > 1:
             fresh = np.flatnonzero(rng.random(count) >= keep_mode)
             ranks[fresh] = rng.random((len(fresh), choices))
@@ -227,7 +239,7 @@ def _run(
         yield move
 
 
-def _draw(system: System, count: int, rng: np.random.Generator) -> Array:
+def draw_disturbances(system: System, count: int, rng: np.random.Generator) -> Array:
     pool = system._disturbance_pool
     if system.disturbance is None:
         return np.zeros((count, 0))
@@ -253,7 +265,7 @@ def _advance(
         for _ in range(_REDRAWS if system.disturbance else 0):
             stuck = np.flatnonzero((modes < 0) & ~np.isnan(points[:, 0]))
             if len(stuck := stuck[~undefined_guards(system, arguments[stuck])]):
-                disturbances[stuck] = _draw(system, len(stuck), rng)
+                disturbances[stuck] = draw_disturbances(system, len(stuck), rng)
                 arguments[stuck] = np.hstack([points, disturbances, parameters])[stuck]
                 modes[stuck] = choose_modes(system, arguments[stuck], ranks[stuck])
         images = np.full(points.shape, np.nan)

@@ -46,10 +46,11 @@ def gradients(
 ) -> Array:
     """Those of each orbit's last state along its direction, with respect to every argument.
 
+    A direction may have further columns, for the last point's disturbance and the parameters.
     The parameters count as new ones at each step, so theirs are to be summed over the steps.
     """
     maps, n, found = system._float_modes, system.dimension, np.zeros_like(arguments)
-    found[ends, np.arange(len(ends)), :n] = directions
+    found[ends, np.arange(len(ends)), : directions.shape[1]] = directions
     for k, count in reversed(list(enumerate(_running(ends)))):
         if len(maps) > 1:
             for number, chosen in _by_mode(modes[k, :count]):

@@ -100,7 +100,8 @@ def aims_at(ascent: Ascent, orbits: Orbits, goal: int, step: int, count: int = 1
     heights = ascent.goals.heights(points, np.full(points.shape[1], goal))[0]
     distinct, order = np.unique(-heights, return_index=True)
     order = order[~np.isnan(distinct)]
-    firsts = np.unique(ascent.initial.part_of(orbits.points[0, order]), return_index=True)[1]
+    starts = orbits.points[0, order, : ascent.system.dimension]
+    firsts = np.unique(ascent.initial.part_of(starts), return_index=True)[1]
     chosen = np.union1d(order[:count], order[np.sort(firsts)[:_PARTS]])
     return [Aim(goal, step, orbit_in(orbits, number, seen)) for number in chosen.tolist()]
 

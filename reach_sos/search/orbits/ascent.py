@@ -81,6 +81,8 @@ class Ascent:
         within: Orbits that leave this set stop.
         anytime: Whether every step of an orbit counts, or only the one aimed at.
         midway: Whether the seeds are later parts of orbits, whose start must stay.
+        sees_inputs: Whether every point, of the goals, the seeds and the holders, has its
+            disturbance and the parameters as further columns.
 
     Attributes:
         records: The greatest height of each goal.
@@ -97,6 +99,7 @@ class Ascent:
         *,
         anytime: bool = True,
         midway: bool = False,
+        sees_inputs: bool = False,
     ) -> None:
         self.system, self.goals, self.records = system, goals, floors.copy()
         self.holders: dict[int, Orbit] = {}
@@ -105,6 +108,7 @@ class Ascent:
         self._rng = np.random.default_rng(0)
         n, m = system.dimension, system.disturbance.dimension if system.disturbance else 0
         self._states, self._noise, self._fixed = slice(n), slice(n, n + m), slice(n + m, None)
+        self._sees_inputs, self._seen = sees_inputs, slice(None if sees_inputs else n)
         # Each set, with the steps and the columns of the arguments that are chosen from it.
         self._choices = [] if midway else [(self.initial, slice(1), self._states)]
         if system.disturbance:
@@ -142,8 +146,10 @@ class Ascent:
         arguments = np.zeros((steps + 1, len(aims), width))
         modes = np.zeros((steps, len(aims)), dtype=np.intp)
         for j, (_, end, seed) in enumerate(aims):
-            arguments[0, j, self._states] = seed.points[0]
+            arguments[0, j, self._states] = seed.points[0, self._states]
             arguments[:, j, self._fixed] = seed.parameters
+            if self._sees_inputs:
+                arguments[end, j, self._noise] = seed.points[-1, self._noise]
             if end:
                 old = np.arange(seed.step - end, seed.step).clip(0)
                 arguments[:end, j, self._noise] = seed.disturbances[old]
@@ -174,21 +180,21 @@ class Ascent:
         self._budget.spend(_PASSES * (ends[0] + 1) * step_seconds(system, len(ends)))
         batch.modes = steer(system, arguments, batch.modes, ends, self._within)
         heights = np.nan_to_num(
-            self.goals.heights(arguments[:, :, self._states], goals), nan=-np.inf, neginf=-np.inf
+            self.goals.heights(arguments[:, :, self._seen], goals), nan=-np.inf, neginf=-np.inf
         )
         peaks = heights.argmax(axis=0) if self._anytime else ends
         for j in np.argsort(peaks, kind="stable").tolist():
             if heights[peaks[j], j] > self.records[goals[j]]:
                 self.records[goals[j]] = heights[peaks[j], j]
                 self.holders[int(goals[j])] = self._orbit(batch, j, peaks[j])
-        directions = self.goals.slopes(arguments[ends, each, self._states], goals)
+        directions = self.goals.slopes(arguments[ends, each, self._seen], goals)
         batch.slopes = gradients(system, arguments, batch.modes, ends, directions)
         batch.slopes[0, :, self._fixed] = batch.slopes[:, :, self._fixed].sum(axis=0)
         return np.asarray(heights[ends, each])
 
     def _orbit(self, batch: _Batch, j: int, steps: int) -> Orbit:
         own, modes = batch.arguments[: steps + 1, j].copy(), batch.modes[:steps, j].copy()
-        return Orbit(own[:, self._states], modes, own[:-1, self._noise], own[0, self._fixed])
+        return Orbit(own[:, self._seen], modes, own[:-1, self._noise], own[0, self._fixed])
 
     def _merged(self, old: _Batch, new: _Batch, rose: Mask) -> _Batch:
         """The new orbits where they rose, else the old, with shares that suit what was seen."""

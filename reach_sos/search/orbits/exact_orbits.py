@@ -55,12 +55,12 @@ def _versions(given: SemialgebraicSet | None, points: Array) -> Iterator[tuple[P
         return
     region = geometry_of(given).inner
     for limit in _DENOMINATORS:
-        yield _exactly(region, points, limit)
-    yield _exactly(region, points)
-    yield _exactly(region, points + _INWARD * (region.sample(8).mean(axis=0) - points))
+        yield exactly(region, points, limit)
+    yield exactly(region, points)
+    yield exactly(region, points + _INWARD * (region.sample(8).mean(axis=0) - points))
 
 
-def _exactly(region: Geometry, points: Array, limit: int | None = None) -> tuple[Point, ...]:
+def exactly(region: Geometry, points: Array, limit: int | None = None) -> tuple[Point, ...]:
     """As fractions with denominators up to `limit`, within a box or on the linear equalities."""
 
     @cache
