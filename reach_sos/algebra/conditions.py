@@ -1,9 +1,9 @@
 """Polynomial conditions, and their floating-point test."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -57,6 +57,15 @@ def _unpack_condition(packed: Packed, relation: Relation) -> Condition:
     return Condition(unpack(packed), relation)
 
 
+class Sides(NamedTuple):
+    """A condition on `high` - `low`, as the user gave them, with its place for a message."""
+
+    high: Any
+    low: Any
+    relation: Relation
+    place: str
+
+
 def conditions_of(
     given: Any,
     variables: Sequence[sp.Symbol],
@@ -67,13 +76,28 @@ def conditions_of(
 
     With a `box`, they need to be right only inside it.
     """
-    found: list[Condition] = []
+    found = []
+    for item in relations_of(given, variables, what, box):
+        if isinstance(item, Sides):
+            high, low = (from_sympy(side, variables, item.place) for side in (item.high, item.low))
+            item = Condition(high - low, item.relation)
+        found.append(item)
+    return tuple(found)
+
+
+def relations_of(
+    given: Any,
+    variables: Sequence[sp.Symbol],
+    what: str,
+    box: Sequence[tuple[Rational, Rational]] | None = None,
+) -> Iterator[Condition | Sides]:
+    """As `conditions_of`, but the sides of each relation are left unread."""
     for number, item in enumerate(as_list(given), 1):
         place = f"{what} {number}"
         if isinstance(item, Condition):
-            found.append(item)
+            yield item
         elif isinstance(item, sp.And):
-            found += conditions_of(item.args, variables, f"{place}, part", box)
+            yield from relations_of(item.args, variables, f"{place}, part", box)
         elif isinstance(item, bool):
             raise InputError(f"{place} is the Python value {item}; write a == b as sympy.Eq(a, b)")
         elif (item is sp.true or item is sp.false) and (doubtful := unmet(variables, box)):
@@ -83,14 +107,12 @@ def conditions_of(
         elif item is sp.false:
             raise InputError(f"{place} never holds, so the set is empty")
         elif isinstance(item, sp.Rel) and item.rel_op != "!=":
-            left, right = (from_sympy(side, variables, place) for side in item.args)
-            poly = right - left if "<" in item.rel_op else left - right
-            found.append(Condition(poly, Relation(item.rel_op.replace("<", ">"))))
+            high, low = item.args[::-1] if "<" in item.rel_op else item.args
+            yield Sides(high, low, Relation(item.rel_op.replace("<", ">")), place)
         elif isinstance(item, sp.Expr | sp.Poly):
-            found.append(Condition(from_sympy(item, variables, place)))
+            yield Sides(item, 0, Relation.NONNEGATIVE, place)
         elif item is not sp.true:
             raise InputError(f"{place} must be a sympy relation (<=, >= or Eq), not {item!r}")
-    return tuple(found)
 
 
 def _in_range(poly: Poly) -> Poly:

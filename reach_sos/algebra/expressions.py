@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 
 def floats_in(expressions: Iterable[sp.Basic]) -> set[sp.Float]:
-    nodes = _postorder(list(expressions), lambda node: getattr(node, "args", ()))
+    nodes = postorder(list(expressions), lambda node: getattr(node, "args", ()))
     return {node for node, _ in nodes if isinstance(node, sp.Float)}
 
 
@@ -22,6 +22,20 @@ def interpret(expression: sp.Basic, arithmetic: Arithmetic[T], leaf: Callable[[A
 
     `leaf` gives that of everything else. It gets a number such as 1 + sqrt(2) in one piece.
     """
+
+    def combine(node: sp.Basic, values: Sequence[T]) -> T:
+        return polynomial_value(node, values, arithmetic)
+
+    return fold(expression, polynomial_operands, combine, leaf)
+
+
+def fold(
+    expression: sp.Basic,
+    operands_of: Callable[[Any], Sequence[Any]],
+    combine: Callable[[Any, Sequence[T]], T],
+    leaf: Callable[[Any], T],
+) -> T:
+    """A node's value from its operands'. `leaf` gives that of a number, or of a node with none."""
     values: dict[int, T] = {}
     numbers: set[int] = set()
 
@@ -30,21 +44,27 @@ def interpret(expression: sp.Basic, arithmetic: Arithmetic[T], leaf: Callable[[A
             values[id(node)] = leaf(node)
         return values[id(node)]
 
-    for node, operands in _postorder([expression], _operands):
-        if numbers.issuperset(map(id, operands)) if operands else node.is_number:
+    for node, operands in postorder([expression], operands_of):
+        is_number = numbers.issuperset(map(id, operands)) if operands else node.is_number
+        if is_number and not isinstance(node, sp.Piecewise | sp.UnevaluatedExpr):
             numbers.add(id(node))
-        elif not operands:
-            values[id(node)] = leaf(node)
-        elif node.is_Add:
-            values[id(node)] = arithmetic.sum(list(map(value_of, operands)))
-        elif node.is_Mul:
-            values[id(node)] = reduce(arithmetic.product, map(value_of, operands))
+        elif operands:
+            values[id(node)] = combine(node, list(map(value_of, operands)))
         else:
-            values[id(node)] = arithmetic.power(value_of(node.base), int(node.exp))
+            values[id(node)] = leaf(node)
     return value_of(expression)
 
 
-def _operands(node: sp.Basic) -> Sequence[sp.Basic]:
+def polynomial_value(node: sp.Basic, values: Sequence[T], arithmetic: Arithmetic[T]) -> T:
+    if node.is_Add:
+        return arithmetic.sum(values)
+    if node.is_Mul:
+        return reduce(arithmetic.product, values)
+    return arithmetic.power(values[0], int(node.exp))
+
+
+def polynomial_operands(node: sp.Basic) -> Sequence[sp.Basic]:
+    """Those of a sum, a product or a whole power. Anything else has none."""
     if node.is_Add or node.is_Mul:
         return node.args
     return node.args[:1] if node.is_Pow and _is_whole(node.exp) else ()
@@ -56,7 +76,7 @@ def _is_whole(exponent: sp.Expr) -> bool:
     return bool(exponent.is_Number and exponent >= 0 and (exponent % 1).is_zero)
 
 
-def _postorder(
+def postorder(
     roots: Sequence[Any], operands_of: Callable[[Any], Sequence[Any]]
 ) -> Iterator[tuple[Any, Sequence[Any]]]:
     """Each node with its operands, after them. Nodes go by identity, as `==` would recurse."""

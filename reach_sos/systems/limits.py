@@ -77,7 +77,7 @@ def check_digits(number: Rational) -> None:
         raise InputError(f"a number is past the limit of {MAX_DIGITS} digits")
 
 
-def check_exponent(exponent: Fraction) -> None:
+def check_exponent(exponent: int | Fraction) -> None:
     if max(abs(exponent.numerator), exponent.denominator) > MAX_EXPONENT:
         raise InputError(
             f"the exponent's numerator or denominator is past the limit of {MAX_EXPONENT}: "

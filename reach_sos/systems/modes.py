@@ -1,4 +1,4 @@
-"""The dynamics that a user gives to `System`, checked and turned into formulas."""
+"""From the dynamics that a user gives to `System` to checked formulas, and back."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,13 +6,17 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra.conditions import conditions_of
-from ..algebra.exact import as_list, expand, namesake_hint, note_rounding, read_sympy
+from ..algebra.calls import SympyReader, expressions_of
+from ..algebra.conditions import Condition, Sides, relations_of
+from ..algebra.exact import as_list, expand, namesake_hint, note_rounding, to_sympy
 from ..algebra.formula import Formula, FormulaBuilder
+from ..algebra.piecewise import Case, cases_of
 from ..support.errors import InputError
 from ..support.messages import at
 from . import limits
-from .dynamics import Dynamics, Symbols, Transition
+from .dynamics import Comparison, Dynamics, Symbols, Transition
+from .expander import Quota
+from .recorder import Recorder, recorded
 
 
 @dataclass(frozen=True)
@@ -20,8 +24,8 @@ class Mode:
     """One of a system's maps, which may fire wherever its guard holds.
 
     Args:
-        dynamics: The next state: a dict from each variable to a polynomial, or a list of
-            polynomials in the order of the system's variables.
+        dynamics: The next state: a dict from each variable to a sympy expression, or a list
+            of those in the order of the system's variables.
         guard: Relations in the state, the disturbance and the uncertain parameters. With none,
             the mode may always fire.
     """
@@ -36,18 +40,64 @@ def checked_dynamics(dynamics: Any, variables: Symbols, arguments: Symbols) -> D
     if not modes or not all(isinstance(mode, Mode | Transition) for mode in modes):
         modes = [Mode(dynamics)]
     limits.check_count(len(modes), "modes")
-    found = []
+    found: list[Transition] = []
+    operands = 0
     for number, mode in enumerate(modes, 1):
         with at(f"mode {number}" if len(modes) > 1 else "the dynamics"):
-            exact = mode if isinstance(mode, Transition) else _exact(mode, variables, arguments)
-            limits.check_conditions(exact.guard)
-            for poly in () if isinstance(exact.meaning, Formula) else exact.meaning:
-                limits.check_polynomial(poly)
-        found.append(exact)
+            exact = [mode] if isinstance(mode, Transition) else _exact(mode, variables, arguments)
+            for transition in exact:
+                operands = _checked(transition, operands)
+        found += exact
+        limits.check_count(len(found), "modes")
     return Dynamics(arguments, tuple(found))
 
 
-def _exact(mode: Mode, variables: Symbols, arguments: Symbols) -> Transition:
+def sympy_mode(dynamics: Dynamics, mode: int, variables: Symbols) -> Mode:
+    """Polynomials are expanded, and all other formulas are left unevaluated."""
+    names = dynamics.arguments
+    if dynamics.expands(mode):
+        images = [to_sympy(f, names) for f in dynamics.expanded(mode)]
+    else:
+        images = expressions_of(dynamics.formula(mode), names)
+    guard = [condition.to_sympy(names) for condition in dynamics.guard(mode)]
+    for comparison in dynamics.comparisons(mode):
+        (side,) = expressions_of(comparison.formula, names)
+        guard.append(sp.Rel(side, 0, comparison.relation.value, evaluate=False))
+    return Mode(dict(zip(variables, images, strict=True)), tuple(guard))
+
+
+def _checked(transition: Transition, operands: int) -> int:
+    """Gives the running count of `limits.checked_operands`."""
+    limits.check_count(len(transition.guard) + len(transition.comparisons), "conditions")
+    limits.check_conditions(transition.guard)
+    for comparison in transition.comparisons:
+        operands = limits.checked_operands(comparison.formula, operands)
+    if isinstance(transition.meaning, Formula):
+        return limits.checked_operands(transition.meaning, operands)
+    for poly in transition.meaning:
+        limits.check_polynomial(poly)
+    return operands
+
+
+def _exact(mode: Mode, variables: Symbols, arguments: Symbols) -> list[Transition]:
+    """One transition for each case of the mode's Piecewise parts."""
+    listed, guard = _listed(mode, variables), as_list(() if mode.guard is None else mode.guard)
+    note_rounding([*listed, *guard], "the dynamics")
+    relations = list(relations_of(guard, arguments, "guard"))
+    sides = [side for r in relations if isinstance(r, Sides) for side in (r.high, r.low)]
+    components = [(f"the next {x}", f) for x, f in zip(variables, listed, strict=True)]
+    found = []
+    for case in cases_of([*listed, *sides], limits.MAX_PARTS):
+        facts = [fact.to_sympy() for fact in case.facts]
+        parts = [
+            part if isinstance(part, Condition) else _condition(part, case, arguments)
+            for part in (*relations, *relations_of(facts, arguments, "Piecewise, condition"))
+        ]
+        found.append(_transition(components, parts, case, arguments))
+    return found
+
+
+def _listed(mode: Mode, variables: Symbols) -> list[Any]:
     given, names = mode.dynamics, ", ".join(map(str, variables))
     if isinstance(given, Mapping):
         if set(given) != set(variables):
@@ -62,17 +112,45 @@ def _exact(mode: Mode, variables: Symbols, arguments: Symbols) -> Transition:
         isinstance(entry, Mode | str) or callable(entry) and not isinstance(entry, sp.Basic)
         for entry in listed
     ):
-        raise InputError("give sympy polynomials, or a list of nothing but Mode")
+        raise InputError("give sympy expressions, or a list of nothing but Mode")
     if len(listed) != len(variables):
-        raise InputError(f"give one polynomial for each of {names}, not {len(listed)}")
-    guard = as_list(() if mode.guard is None else mode.guard)
-    note_rounding([*listed, *guard], "the dynamics")
-    builder, places = FormulaBuilder(len(arguments)), [f"the next {x}" for x in variables]
-    outputs = [read_sympy(f, arguments, builder, p) for f, p in zip(listed, places, strict=True)]
-    conditions = conditions_of(guard, arguments, "guard")
+        raise InputError(f"give one formula for each of {names}, not {len(listed)}")
+    return listed
+
+
+def _transition(
+    components: list[tuple[str, Any]],
+    parts: list[Condition | Comparison],
+    case: Case,
+    arguments: Symbols,
+) -> Transition:
+    guard = tuple(part for part in parts if isinstance(part, Condition))
+    comparisons = tuple(part for part in parts if isinstance(part, Comparison))
+    builder = FormulaBuilder(len(arguments))
+    reader = SympyReader(arguments, builder, case.branch)
+    outputs = [reader.read(expression, place) for place, expression in components]
+    formula = builder.formula(outputs)
     try:
-        return Transition(builder.formula(outputs), conditions)
-    except InputError:  # Find the component that is too large, to name it.
-        for output, place in zip(outputs, places, strict=True):
-            expand(builder.formula([output]), place)
+        return Transition(
+            formula if formula.is_polynomial else recorded(formula), guard, comparisons
+        )
+    except InputError:  # Find the component at fault, to name it.
+        for output, (place, _) in zip(outputs, components, strict=True):
+            with at(place):
+                (expand if formula.is_polynomial else recorded)(builder.formula([output]))
         raise
+
+
+def _condition(sides: Sides, case: Case, arguments: Symbols) -> Condition | Comparison:
+    builder = FormulaBuilder(len(arguments))
+    reader = SympyReader(arguments, builder, case.branch)
+    pair = builder.formula([reader.read(side, sides.place) for side in (sides.high, sides.low)])
+    with at(sides.place):
+        if pair.is_polynomial:
+            high, low = expand(pair)
+            return Condition(high - low, sides.relation)
+        recorder = Recorder(len(arguments), Quota())
+        formula = recorder.formula([recorder.difference(*pair.evaluate(recorder))])
+        if formula.is_polynomial:
+            return Condition(expand(formula)[0], sides.relation)
+        return Comparison(formula, sides.relation)

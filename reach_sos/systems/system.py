@@ -1,4 +1,4 @@
-"""A discrete-time polynomial system, with its sets."""
+"""A discrete-time system, with its sets."""
 
 import copy
 import warnings
@@ -7,12 +7,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from ..algebra.conditions import Relation
-from ..algebra.exact import to_sympy
 from ..algebra.geometry import Interval
-from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet, geometry_of, latex_conditions, set_in
+from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet, geometry_of, set_in
 from ..support.arrays import Array
 from ..support.errors import InputError
 from ..support.messages import at, printable, quoted
@@ -20,22 +18,23 @@ from . import limits
 from .dynamics import Dynamics, Symbols
 from .floating import FloatMode
 from .horizon import checked_horizon
-from .modes import Mode, checked_dynamics
+from .latex import system_latex
+from .modes import Mode, checked_dynamics, sympy_mode
 from .regions import checked_sets, checked_state, listed_sets
 from .sampling import spread
 
 _MOST_LISTED = 12
-_MOST_TYPESET = 1000
-"""With more terms than this, a notebook shows a system's `repr`."""
 
 
 class System:
     """The system x+ = f(x, w, c), started anywhere in the initial set.
 
     Args:
-        dynamics: A dict from each variable to a polynomial, a list of polynomials in the order
+        dynamics: A dict from each variable to a sympy expression, a list of those in the order
             of the initial set's variables, or a list of `Mode`. At each step any mode whose
-            guard holds may fire, and an orbit stops where none does.
+            guard holds may fire, and an orbit stops where none does. Besides polynomials, an
+            expression may have quotients, rational powers, `sqrt`, `exp`, `log`, `sin`, `cos`,
+            `tan`, `atan`, `tanh`, `Abs`, `Min` and `Max`. A `Piecewise` becomes modes.
         initial: A bounded set, or a list of them for their union. The first one fixes the
             order of the variables; the other sets may list them in any order.
         state: A box, ball or ellipsoid that holds the initial set. `reach` can choose one.
@@ -113,13 +112,12 @@ class System:
 
     @property
     def modes(self) -> tuple[Mode, ...]:
-        """The modes, with their dynamics as dicts. A plain map is one mode with no guard."""
-        dynamics, names, found = self._dynamics, self._arguments, []
-        for mode in dynamics.modes:
-            images = (to_sympy(f, names) for f in dynamics.expanded(mode))
-            guard = tuple(condition.to_sympy(names) for condition in dynamics.guard(mode))
-            found.append(Mode(dict(zip(self.variables, images, strict=True)), guard))
-        return tuple(found)
+        """The modes, with their dynamics as dicts. A plain map is one mode with no guard.
+
+        A polynomial map is expanded. Any other is left unevaluated, with constants such as pi
+        kept exact, so that it gives the same system again: `.doit()` lets sympy tidy it.
+        """
+        return tuple(sympy_mode(self._dynamics, k, self.variables) for k in self._dynamics.modes)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a System can't be changed: build a new one")
@@ -146,24 +144,8 @@ class System:
         return f"<System {self.name!r} {'; '.join(facts)}>"
 
     def _repr_latex_(self) -> str | None:
-        dynamics, rows = self._dynamics, []
-        if sum(len(f) for mode in dynamics.modes for f in dynamics.expanded(mode)) > _MOST_TYPESET:
-            return None
-        for mode in self.modes:
-            if mode.guard or len(self._dynamics.modes) > 1:
-                guard = r",\; ".join(map(sp.latex, mode.guard)) or r"\text{always}"
-                rows.append(rf"\text{{mode}} &: {guard}")
-            rows += [
-                rf"{{{sp.latex(x)}}}^+ &= {sp.latex(_with_decimals(f))}"
-                for x, f in mode.dynamics.items()
-            ]
-        for role, region in sets_of(self):
-            rows.append(rf"\text{{{role}}} &: {latex_conditions(region)}")
-        if self.parameters:
-            rows.append(rf"\text{{parameters}} &: {latex_conditions(self.parameters)}")
-        if self.horizon is not None:
-            rows.append(rf"\text{{horizon}} &: {self.horizon}")
-        return r"$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
+        regions = sets_of(self) + ([("parameters", self.parameters)] if self.parameters else [])
+        return system_latex(self._dynamics, self.variables, regions, self.horizon)
 
     @property
     def _arguments(self) -> Symbols:
@@ -234,7 +216,9 @@ def note_strict(system: System) -> None:
     dynamics = system._dynamics
     conditions = [c for _, region in sets_of(system) for c in geometry_of(region).where]
     conditions += [c for mode in dynamics.modes for c in dynamics.guard(mode)]
-    if any(c.relation is Relation.POSITIVE for c in conditions):
+    relations = [c.relation for c in conditions]
+    relations += [c.relation for mode in dynamics.modes for c in dynamics.comparisons(mode)]
+    if Relation.POSITIVE in relations:
         note = "the enclosure reads < and > as <= and >=; counterexamples keep them strict"
         warnings.warn(note, stacklevel=3)
 
@@ -243,11 +227,6 @@ def _listed(symbols: Symbols) -> str:
     if len(symbols) <= _MOST_LISTED:
         return ", ".join(map(str, symbols))
     return f"{symbols[0]}, {symbols[1]}, ..., {symbols[-1]} ({len(symbols)} in all)"
-
-
-def _with_decimals(expression: sp.Expr) -> sp.Expr:
-    long = [number for number in expression.atoms(sp.Rational) if number.q > 12]
-    return expression.xreplace({number: sp.Float(number, 6) for number in long})
 
 
 def _check_certain(unsafe: Sequence[SemialgebraicSet], parameters: Box | None) -> None:
