@@ -10,6 +10,7 @@ import sympy as sp
 
 from ..algebra.conditions import Condition
 from ..algebra.exact import whole_number
+from ..algebra.formula import CallNode
 from ..algebra.geometry import Geometry, cartesian_product
 from ..algebra.sets import Box, Ellipsoid, SemialgebraicSet, geometry_of, set_in
 from ..modeling.memory import require_memory
@@ -17,6 +18,7 @@ from ..modeling.module import QuadraticModule, generators_of, least_degree
 from ..modeling.solving import NATIVE, check_solver
 from ..solver.cost import Shape
 from ..support.errors import InputError
+from ..systems.file.writer import format_node
 from ..systems.simulation import find_escape
 from ..systems.system import System, dynamics_of, inputs_of, require_system
 
@@ -45,6 +47,7 @@ class Setting:
     @classmethod
     def checked(cls, system: Any, degree: Any, horizon: Any, solver: Any) -> "Setting":
         require_system(system)
+        _require_polynomial(system)
         if system.state is None:
             raise InputError(f"{system.name} has no state set, which the paper's programs need")
         if not 0 < system.state.volume < math.inf:
@@ -104,6 +107,19 @@ class Setting:
                 "the result covers each only until it leaves",
                 stacklevel=3,
             )
+
+
+def _require_polynomial(system: System) -> None:
+    dynamics = dynamics_of(system)
+    for mode in dynamics.modes:
+        for formula in (dynamics.formula(mode), *(c.formula for c in dynamics.comparisons(mode))):
+            for position, node in enumerate(formula.nodes):
+                if isinstance(node, CallNode):
+                    term = format_node(formula, position, dynamics.arguments)
+                    raise InputError(
+                        f"{system.name} has the term {term}, but the paper's programs take only "
+                        "polynomials with rational coefficients; reach takes it as it is"
+                    )
 
 
 def _domain(
