@@ -1,6 +1,6 @@
 """Why less was proved than was asked, and what to try."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ..algebra.conditions import Relation
 from ..proof.model import Claim, Proof
@@ -34,22 +34,16 @@ def diagnose(
     `suspected` says that a simulated orbit met an unsafe set. `horizon` is one that would work.
     """
     notes = [stopped] if stopped else []
-    advice = [f"a horizon of {horizon} steps should work: try --horizon {horizon}"] * bool(horizon)
-    if survey and findings.undefined:
-        notes = [str(findings.undefined), *notes, _remedy(survey, findings.undefined), *advice]
-    elif survey and not (proof and proof.claim is survey.claim):
-        doubts = list(dict.fromkeys(failure for failure in failures if _DOUBT in failure))
-        notes = [*doubts[:1], *notes]
-        if survey.diverges:
-            notes.append(_RUNAWAY[survey.claim])
-        if stopped:
-            notes.append("try a longer run")
-        elif not survey.diverges:
-            notes.append(_obstacle(survey))
-        elif not proof and survey.claim is Claim.ALL_TIME:
-            notes.append("for while_inside, try more effort or another state set")
-        notes += advice
-        if not proof and (met := [f for f in dict.fromkeys(failures) if f not in doubts[:1]]):
+    if survey and not (proof and proof.claim is survey.claim):
+        met = list(dict.fromkeys(failures))
+        if undefined := findings.undefined:
+            notes = [str(undefined), *notes, _remedy(survey, undefined)]
+        else:
+            doubt = [failure for failure in met if _DOUBT in failure][:1]
+            notes = [*doubt, *notes, *_causes(survey, proof, stopped)]
+        if horizon:
+            notes.append(f"a horizon of {horizon} steps should work: try --horizon {horizon}")
+        if not proof and (met := [failure for failure in met if failure not in notes]):
             notes.append(f"what the search met: {'; '.join(met)}")
     if proof and proof.system.unsafe and not (proof.safe or findings.counterexample):
         notes.append(
@@ -58,6 +52,17 @@ def diagnose(
             else f"the enclosure meets an unsafe set, but no simulated orbit does: {_MORE}"
         )
     return "; ".join(notes)
+
+
+def _causes(survey: Survey, proof: Proof | None, stopped: str) -> Iterator[str]:
+    if survey.diverges:
+        yield _RUNAWAY[survey.claim]
+    if stopped:
+        yield "try a longer run"
+    elif not survey.diverges:
+        yield _obstacle(survey)
+    elif not proof and survey.claim is Claim.ALL_TIME:
+        yield "for while_inside, try more effort or another state set"
 
 
 def _remedy(survey: Survey, undefined: UndefinedTerm) -> str:

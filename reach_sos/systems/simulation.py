@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..algebra.exact import whole_number
+from ..algebra.pointwise import values_at
 from ..algebra.sets import Box, Ellipsoid, geometry_of
 from ..support.arrays import Array, Indices, Mask
 from ..support.errors import InputError
@@ -19,6 +20,8 @@ Move: TypeAlias = tuple[Array, Indices, Array]
 _PERSISTENCE = (0.0, 0.0, 0.5, 0.8, 0.95, 0.99, 1.0)
 """An orbit's chance of keeping its last disturbance, or its last choice of mode."""
 _REDRAWS = 4
+_UNDERFLOWING = 1e-100
+"""Nearer to zero, 1/x may overflow in a bounded term such as sin(x)/x."""
 _ENTRY = 10
 """The nanoseconds that a step spends on each argument, apart from the map itself."""
 
@@ -156,6 +159,25 @@ def find_escape(
             )
             return Orbit(np.vstack([first[k], points]), modes, disturbances, parameters[k])
     return None
+
+
+def has_overflowed(system: System, orbits: Orbits) -> bool:
+    """Whether some orbit stopped where a map with calls overflows, though it is defined there.
+
+    Such a map can leap past the floats from a modest point, so its last points need not show it.
+    """
+    dynamics, lengths = system._dynamics, (orbits.modes >= 0).sum(axis=0)
+    stopped = np.flatnonzero(lengths < len(orbits.modes))
+    last = orbits.points[lengths[stopped], stopped]
+    noise = draw_disturbances(system, len(last), np.random.default_rng(0))
+    arguments = np.hstack([last, noise, orbits.parameters[stopped]])
+    arguments = arguments[~((last != 0) & (np.abs(last) < _UNDERFLOWING)).any(axis=1)]
+    for number in (number for number in dynamics.modes if not dynamics.expands(number)):
+        mode = system._float_modes[number]
+        images, undefined = values_at(dynamics.formula(number), arguments, mode.noise)
+        if (mode.enabled(arguments) & ~undefined & ~np.isfinite(images.value).all(axis=1)).any():
+            return True
+    return False
 
 
 def starts(system: System, count: int, rng: np.random.Generator) -> Array:

@@ -48,11 +48,15 @@ class UndefinedTerm:
         }
 
     def __str__(self) -> str:
-        values = ", ".join(f"{w:.6g}" for w in self.disturbance)
-        given = f" under the disturbance ({values})" if values else ""
-        place = "the guard" if self.in_guard else "the dynamics"
+        orbit, place = self.orbit, "the guard" if self.in_guard else "the dynamics"
         place += f" of mode {self.mode + 1}" if self.has_modes else ""
+        point = _listed(orbit.points[-1]) + _listed(self.disturbance, " under the disturbance ")
+        start = _listed(orbit.points[0]) + _listed(orbit.parameters, " with the parameters ")
         return (
-            f"{self.term} in {place} is undefined on a simulated orbit: "
-            f"{self.orbit}, where {self.fault.value}{given}"
+            f"{self.term} in {place} is undefined at {point}, where {self.fault.value}: "
+            f"the simulated orbit from {start} is there at step {orbit.step}"
         )
+
+
+def _listed(values: Array, lead: str = "") -> str:
+    return f"{lead}({', '.join(f'{x:.6g}' for x in values)})" if len(values) else ""

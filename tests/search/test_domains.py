@@ -7,7 +7,10 @@ import pytest
 
 import reach_sos as rs
 from reach_sos.proof.model import Claim
+from reach_sos.result.report import Findings
+from reach_sos.search.diagnosis import diagnose
 from reach_sos.search.orbits import domains
+from reach_sos.search.orbits.survey import survey_of
 from reach_sos.systems.file.reader import parse_system
 from reach_sos.systems.undefined import Fault
 
@@ -104,6 +107,10 @@ def test_a_guard_is_needed_everywhere():
     assert (second[first > 1] == first[first > 1] / 2).all()
 
 
+def test_a_slow_drift_is_followed():
+    assert found_in(system_of("x - 0.001", "sqrt(x)", "[0.5005, 1]")).orbit.step == 501
+
+
 def test_a_sum_of_squares_touches_zero():
     found = found_in(system_of("x", "y + 0/((x - 0.3)^2 + 3*y^2)", "box = [[-1, 1], [-1, 2]]"))
     assert found.orbit.points[-1] == pytest.approx([0.3, 0], abs=1e-6)
@@ -146,3 +153,36 @@ def test_it_keeps_to_the_horizon_and_to_the_state_set():
 def test_nothing_is_simulated_without_a_restricted_call(monkeypatch):
     monkeypatch.delattr(domains, "simulate")
     assert found_in(system_of("x/2", "exp(sin(x)) + abs(x)")) is None
+
+
+def reached(step, more="", start="[0.5, 1]"):
+    text = f'variables = ["x"]\ndynamics = ["{step}"]\ninitial.box = {start}\n{more}'
+    return rs.reach(parse_system(text), effort="quick")
+
+
+def test_reach_tries_no_proof_and_still_gives_a_counterexample(monkeypatch):
+    monkeypatch.delattr("reach_sos.search.reach.Plan")
+    enclosure = reached("x - 0.2 + 0*log(x)", 'unsafe = [{ where = ["x <= 0.2"] }]')
+    assert (enclosure.claim, enclosure.safety) == ("none", "unsafe")
+    assert enclosure.reason.startswith("log(x) in the dynamics is undefined at (-0.1)")
+    assert "simulated orbit from (0.5) is there at step 3" in str(enclosure)
+    assert enclosure.reason.endswith("--horizon 3")
+
+
+def test_a_fault_past_the_horizon_or_the_state_set_spoils_no_claim():
+    early = reached("x - 0.2 + 0*sqrt(x)", "horizon = 3")
+    assert early.claim == "until_horizon" and early.to_dict()["undefined"] is None
+    inside = reached("x - 0.3 + 0*sqrt(x)", "state.box = [0.1, 2]")
+    assert inside.claim == "while_inside" and inside.reason.startswith("sqrt(x)")
+
+
+def test_an_overflow_runs_away_and_an_undefined_term_does_not():
+    assert survey_of(system_of("exp(1000*x)", "0"), Claim.ALL_TIME).diverges
+    assert not survey_of(system_of("x - 0.2", "0*log(x)"), Claim.ALL_TIME).diverges
+
+
+def test_a_doubt_of_the_search_leads_the_note():
+    survey = survey_of(system_of("x/2", "0", more="horizon = 1"), Claim.UNTIL_HORIZON)
+    failures = ["the effort ran out", "log may be undefined"]
+    reason = diagnose(survey, None, Findings(), failures, False, "", None)
+    assert reason.startswith(failures[1]) and reason.endswith(f"met: {failures[0]}")

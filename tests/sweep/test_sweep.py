@@ -228,10 +228,18 @@ def test_checked_keys_that_a_record_lacks_come_from_the_checker(released):
 )
 def test_a_malformed_estimate_is_left_out(released, junk):
     keys = ["volume", "volume_error", "simulated_volume", "fraction", "seconds", "escape", "reason"]
-    keys.append("simulated_bounds")
+    keys += ["simulated_bounds", "undefined"]
     rewrite(resumed(released), 1, **dict.fromkeys(keys, junk))
     row = resumed(released).rows()[1]
     assert row["claim"] == "all_time" and {row[key] for key in keys} == {None}
+
+
+def test_an_undefined_term_survives_a_resumed_sweep(released):
+    orbit = {"step": 0, "start": [0.0], "points": [[0.0]], "modes": [], "disturbances": []}
+    where = {"mode": 0, "in_guard": False, "orbit": orbit, "disturbance": []}
+    undefined = {"term": "1/x", "fault": "divisor", **where}
+    rewrite(resumed(released), 1, undefined=undefined)
+    assert resumed(released).rows()[1]["undefined"] == undefined
 
 
 def test_simulated_bounds_survive_a_resumed_sweep(released):

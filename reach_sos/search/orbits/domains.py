@@ -35,6 +35,9 @@ _STEERED = 8
 """Only so many margins are steered towards zero: those that random orbits bring nearest."""
 _DEEP = 1e-4
 """Steering ends once a margin is negative by this share of the largest spread."""
+_STEADY, _LONGEST = 0.9, 16_384
+"""A margin drifts if a quarter of the steps takes this share of what the one before took. It is
+then followed for at most so many steps."""
 _EARLY = (0, 1, 2, 4, 8, 16)
 """At these steps Newton's method starts from the nearest random orbit."""
 
@@ -43,8 +46,8 @@ _EARLY = (0, 1, 2, 4, 8, 16)
 def find_undefined(system: System, steps: int, claim: Claim) -> UndefinedTerm | None:
     """An orbit that `claim` speaks of and that meets an undefined term, an early one if possible.
 
-    Random orbits take `steps`. Steered ones may take more, but for "until_horizon" none evaluates
-    a term at the horizon or later.
+    Orbits take `steps`, or more if they are steered or still drift towards a fault. But for
+    "until_horizon" none evaluates a term at the horizon or later.
     """
     if claim is Claim.UNTIL_HORIZON:
         assert system.horizon is not None
@@ -52,12 +55,10 @@ def find_undefined(system: System, steps: int, claim: Claim) -> UndefinedTerm | 
     if steps < 0 or (margins := margins_of(system)) is None:
         return None
     search = _Search(margins, steps, claim)
-    for stage in (search.random, search.early, search.steered):
-        with suppress(OutOfWork):
-            for number, path in stage(budget_for(system, steps)):
-                if path is not None:
-                    return _described(system, margins.listed[number], path)
-    return None
+    if (found := search.run()) or claim is Claim.UNTIL_HORIZON:
+        return found
+    longer = search.steps_to_drift()
+    return _Search(margins, longer, claim).run() if longer > steps else None
 
 
 class _Search:
@@ -75,7 +76,23 @@ class _Search:
         self._bottoms = np.fmin.reduce(margins.nearness(self._values), axis=1)
         self._units = np.fmax(np.fmax.reduce(self._tops - self._bottoms), 0)
 
-    def random(self, budget: Budget) -> Iterator[tuple[int, Path | None]]:
+    def run(self) -> UndefinedTerm | None:
+        for stage in (self._random, self._early, self._steered):
+            with suppress(OutOfWork):
+                for number, path in stage(budget_for(self._system, self._steps)):
+                    if path is not None:
+                        return _described(self._system, self._margins.listed[number], path)
+        return None
+
+    def steps_to_drift(self) -> int:
+        """Enough for a margin that still falls steadily to get to zero, or 0 if none will soon."""
+        quarter, records = self._steps // 4, np.maximum.accumulate(self._tops)
+        half, later, end = records[[-1 - 2 * quarter, -1 - quarter, -1]]
+        is_steady = (end < 0) & (later > half) & (end - later > _STEADY * (later - half))
+        ahead = (quarter * -end / (end - later))[is_steady].min(initial=np.inf)
+        return min(int(2 * (self._steps + ahead)), _LONGEST) if ahead < _LONGEST else 0
+
+    def _random(self, budget: Budget) -> Iterator[tuple[int, Path | None]]:
         """Where random orbits have a margin of the wrong sign, of both signs, or of none."""
         below, above = self._values < -self._errors, self._values > self._errors
         is_signed, crosses = self._margins.is_signed, below.any(axis=1) & above.any(axis=1)
@@ -96,14 +113,14 @@ class _Search:
                 pair = self._alike(step, number, *sides)
                 yield number, pair and finder.between(*pair)
 
-    def early(self, budget: Budget) -> Iterator[tuple[int, Path | None]]:
+    def _early(self, budget: Budget) -> Iterator[tuple[int, Path | None]]:
         numbers = [k for k in self._threatened() if not self._margins.is_signed[k]]
         finders = {number: self._finder(number, budget) for number in numbers}
         for step in (step for step in _EARLY if step <= self._steps):
             for number in (k for k in numbers if np.isfinite(self._tops[step, k])):
                 yield number, finders[number].towards_zero(self._nearest(step, number))
 
-    def steered(self, budget: Budget) -> Iterator[tuple[int, Path | None]]:
+    def _steered(self, budget: Budget) -> Iterator[tuple[int, Path | None]]:
         if not (numbers := self._threatened()):
             return
         system, goals, last = self._system, self._margins.only(numbers), self._steps

@@ -9,7 +9,7 @@ from ...algebra.sets import Box
 from ...proof.model import Claim
 from ...proof.pieces import Axis
 from ...support.arrays import Array
-from ...systems.simulation import Orbit, find_escape, simulate, step
+from ...systems.simulation import Orbit, find_escape, has_overflowed, simulate, step
 from ...systems.system import System, dynamics_of
 from ..tuning import LEAST_ALPHA, MOST_ALPHA
 from .affine import affine_map_of
@@ -149,6 +149,8 @@ def survey_of(system: System, claim: Claim) -> Survey:
         diverges = bool(np.abs(hull).max() >= _OVERFLOWING)
     else:
         sample, hull, diverges = _settled(system, claim, bool(affine and affine.is_stable))
+    if not (diverges or claim is Claim.WHILE_INSIDE):
+        diverges = has_overflowed(system, sample.orbits)
     orbits, lower, upper, scale = sample.orbits, sample.lower, sample.upper, scale_of(hull)
     ahead = np.fmax.accumulate(upper[::-1])[::-1] - np.fmin.accumulate(lower[::-1])[::-1]
     spreads, futures = (np.nan_to_num((w / scale).max(axis=1)) for w in (upper - lower, ahead))
