@@ -22,7 +22,14 @@ from ..support.clock import Clock, OutOfTime
 from ..support.errors import InputError, InvalidProof
 from ..support.meter import announce, watched
 from ..support.threads import one_thread
-from ..systems.system import System, note_strict, require_system, with_horizon, with_state
+from ..systems.system import (
+    System,
+    dynamics_of,
+    note_strict,
+    require_system,
+    with_horizon,
+    with_state,
+)
 from .diagnosis import diagnose
 from .horizons import workable_horizon
 from .orbits.affine import affine_map_of
@@ -236,7 +243,8 @@ class _Search:
             return True
         if best.excess is not None:
             return 1 + best.excess <= effort.goal
-        suits_runs = after_runs and (system.parameters or affine_map_of(system))
+        is_plain = dynamics_of(system).is_polynomial and not system.parameters
+        suits_runs = after_runs and (not is_plain or affine_map_of(system))
         if not suits_runs or effort.refines_runs or enclosure.bounds is None:
             return False
         return 1 + excess(survey, enclosure.bounds) <= effort.goal

@@ -18,7 +18,8 @@ class Effort:
         goal: The ratio to the simulated volume, or width, that is tight enough.
         gain: The least relative fall in volume for which a strategy goes on.
         refines_runs: Whether pieces are always tried after runs whose bounds are tight but whose
-            volume is not. For affine maps and uncertain parameters they seldom gain much.
+            volume is not. For affine maps, functions and uncertain parameters, pieces gain little
+            for their time.
     """
 
     seconds: tuple[float, float, float]

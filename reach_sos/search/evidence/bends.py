@@ -11,7 +11,16 @@ from ...support.arrays import Array
 from ...systems.dynamics import Dynamics
 
 
-def bends_of(formula: Formula) -> tuple[int, Array]:
+def bend_count(dynamics: Dynamics, mode: int) -> int:
+    """The number of nonlinear nodes in a mode's map and guard."""
+    return sum(_bends_of(formula)[0] for formula in _formulas(dynamics, mode))
+
+
+def _formulas(dynamics: Dynamics, mode: int) -> list[Formula]:
+    return [dynamics.formula(mode), *(c.formula for c in dynamics.comparisons(mode))]
+
+
+def _bends_of(formula: Formula) -> tuple[int, Array]:
     """The number of nonlinear nodes, and for each argument, how many of them it feeds."""
     feeds: list[frozenset[int]] = []
     count, found = 0, np.zeros(formula.dimension)
@@ -29,9 +38,8 @@ def bends_of(formula: Formula) -> tuple[int, Array]:
 def weights_of(dynamics: Dynamics, stepper: Stepper, box: Exact) -> Array:
     """For each argument, its part in the nonlinear terms on a box of the states."""
     if not isinstance(stepper.modes, ExpandedModes):
-        formulas = [dynamics.formula(mode) for mode in dynamics.modes]
-        formulas += [c.formula for mode in dynamics.modes for c in dynamics.comparisons(mode)]
-        return np.asarray(np.sum([bends_of(formula)[1] for formula in formulas], axis=0))
+        formulas = (formula for mode in dynamics.modes for formula in _formulas(dynamics, mode))
+        return np.asarray(np.sum([_bends_of(formula)[1] for formula in formulas], axis=0))
     table, found = stepper.modes.table, np.zeros(len(dynamics.arguments))
     sizes = np.abs(table.on(stepper.arguments(box))[:, 1:])
     shares = (sizes / (sizes.sum(axis=1, keepdims=True) + TINY)).astype(float).sum(axis=0)

@@ -15,8 +15,10 @@ from ...support.arrays import Array
 _TOLERANCE = 1.5e-3
 """A patch is divided while a radius is over this share of the width of the source's image. Each
 patch needs programs of its own, and a radius acts like a disturbance."""
-_MOST_HALVINGS, _MOST_PATCHES = 11, 64
-"""For one source: halvings for accuracy, and patches in all, with those for kinks and domains."""
+_MANY_HALVINGS, _ROUGH = 7, 1e-2
+"""After so many halvings of one source, this share is good enough."""
+_MOST_PATCHES = 64
+"""For one source, with those for kinks and domains."""
 _MOST_AXES = 8
 """The longest sides that are tried for each halving."""
 
@@ -58,7 +60,7 @@ def divide(make: ImageMaker, degree: int) -> Division | int:
             widths = _widths(parts)
             part = max(parts, key=lambda p: (p.error(widths), -len(p.patch.choices)))
             halvings += not part.is_doubtful
-            if part.error(widths) <= _TOLERANCE or halvings > _MOST_HALVINGS:
+            if part.error(widths) <= (_ROUGH if halvings > _MANY_HALVINGS else _TOLERANCE):
                 break
             part.halves = _best_halves(make, part, widths)
         parts = [*(p for p in parts if p is not part), *part.halves]

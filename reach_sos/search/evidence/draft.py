@@ -1,10 +1,12 @@
 """A proof under construction."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
+from flint import fmpq
 
 from ...algebra.exact import dyadic
 from ...algebra.geometry import Interval
@@ -16,6 +18,7 @@ from ...systems.system import System, dynamics_of
 from ..budget import Budget, GaveUp
 from ..orbits.boxes import coordinate_axes
 from ..task import model_degree
+from .bends import bend_count
 from .dividing import divide
 from .emptiness import prove_empty, prove_empty_everywhere
 from .narrowing import narrow
@@ -24,11 +27,18 @@ _LEAVES = 8
 """Bisections to show that an image misses a box. Each needless successor costs an identity."""
 _HULL_GROWTHS = (1.1, 2.0, 8.0)
 """A hull's size over the set's estimated one, in the order tried. A loose one is proved sooner."""
+_SAME_PATCHES = fmpq(5, 4)
+"""A box whose volume grows by more is divided afresh, which is dear."""
+_SECONDS_TO_MODEL = 1e-3
+"""For a patch, and for each nonlinear node on it."""
 
 
 @dataclass(eq=False)
 class Draft:
-    """Evidence is filed under its source, so that new successors discard what they outdate."""
+    """Evidence is filed under its source, so that new successors discard what they outdate.
+
+    `budget` pays for dividing sources into patches.
+    """
 
     system: System
     claim: Claim
@@ -38,6 +48,7 @@ class Draft:
     evidence: dict[Source | None, dict[str, Evidence]] = field(default_factory=dict)
     trees: Sequence[Run | Fork] = ()
     divisions: dict[Source, Division | int] = field(default_factory=dict)
+    budget: Budget = field(default_factory=lambda: Budget(math.inf))
 
     def copy(self) -> "Draft":
         evidence = {source: dict(found) for source, found in self.evidence.items()}
@@ -72,12 +83,17 @@ class Draft:
         return found
 
     def _on_patch(self, source: Source, patch: Patch) -> Image:
+        assert source.mode is not None
+        self.budget.spend(
+            _SECONDS_TO_MODEL * (1 + bend_count(dynamics_of(self.system), source.mode))
+        )
         return Image(self._outline({}), source._replace(patch=0), patch)
 
     def move(self, number: int, box: OrientedBox) -> None:
-        """Give another box to a piece that has no successors yet."""
+        """Widen a piece that has no successors yet. After a small change it keeps its patches."""
+        growth = box.frame.jacobian / self.pieces[number].box.frame.jacobian
         self.pieces[number] = Piece(box)
-        for mode in dynamics_of(self.system).modes:
+        for mode in dynamics_of(self.system).modes if growth > _SAME_PATCHES else ():
             self.divisions.pop(Source("piece", number, mode), None)
 
     def add(self, boxes: Sequence[OrientedBox]) -> list[int]:
@@ -123,7 +139,7 @@ class Draft:
 def blank_draft(system: System, claim: Claim, budget: Budget) -> Draft:
     """A draft with no pieces yet, but with a proved hull for each set that has no shape."""
     claim = claim if system.horizon is None else Claim.UNTIL_HORIZON
-    draft = Draft(system, claim, evidence={None: {}})
+    draft = Draft(system, claim, evidence={None: {}}, budget=budget)
     for name, region in unshaped_sets(system).items():
         center, radii = region.frame.float_center, region.frame.float_matrix.diagonal()
         for growth in _HULL_GROWTHS:

@@ -22,7 +22,7 @@ from ..budget import Budget
 from ..orbits.affine import affine_map_of
 from ..orbits.survey import Survey, scale_of
 from ..tightness import excess
-from .bends import bends_of
+from .bends import bend_count
 from .directions import MOST_TURNED, directions_around, oblique_faces
 
 _COLUMNS, _MOST_ENTRIES = 100, 60_000
@@ -96,14 +96,9 @@ class Course:
 
     @cached_property
     def _seconds_for_nodes(self) -> float:
-        dynamics, seconds = dynamics_of(self.blank.system), 0.0
-        for mode in dynamics.modes:
-            for formula in (
-                dynamics.formula(mode),
-                *(c.formula for c in dynamics.comparisons(mode)),
-            ):
-                seconds += _NODE * len(formula.nodes) + _BEND * bends_of(formula)[0]
-        return seconds
+        dynamics = dynamics_of(self.blank.system)
+        nodes = sum(len(dynamics.formula(mode).nodes) for mode in dynamics.modes)
+        return _NODE * nodes + _BEND * sum(bend_count(dynamics, mode) for mode in dynamics.modes)
 
     @cached_property
     def _corner_variables(self) -> int:
