@@ -10,7 +10,7 @@ from threading import Lock
 from flint import arb, ctx, fmpq
 
 from ..algebra.exact import Rational, exponent_of
-from ..algebra.functions import COS, EXP, LOG, PI, TANH, Function
+from ..algebra.functions import ABS, COS, EXP, LOG, PI, TANH, Function
 from ..algebra.geometry import Interval
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
@@ -32,7 +32,9 @@ class MayBeUndefined(InvalidProof):
 
 
 def value_at(function: Function, x: Rational, bits: int) -> Interval:
-    """To about so many bits. `x` must be in the domain. Not for `abs`, `min` or `max`."""
+    """To about so many bits. `x` must be in the domain. Not for `min` or `max`."""
+    if function == ABS:
+        return abs(x), abs(x)
     if function.name == "power":
         return _root(x, *function.exponent.as_integer_ratio(), bits)
     # At any other rational point the value is irrational, so it is never on the grid.

@@ -4,8 +4,10 @@ Any polynomial q would do. The interval is cut into short stretches, and on one 
 error e = f - q lies between its values at the ends, to within h^2 / 8 times the range of e''.
 """
 
+from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 from flint import fmpq, fmpq_mat, fmpq_poly
 
@@ -20,6 +22,15 @@ _BITS = 48
 _PLAIN = IntervalArithmetic()
 
 
+class _Cut(NamedTuple):
+    """An end of a stretch: its place t in [-1, 1], the argument x, and bounds on f and e there."""
+
+    t: Rational
+    x: Rational
+    value: Interval
+    error: Interval
+
+
 def interpolated(function: Function, side: Interval, degree: int) -> tuple[fmpq_poly, Rational]:
     """q and r with |f(middle + radius t) - q(t)| <= r on [-1, 1], for a side with lo < hi."""
     middle, radius = (side[0] + side[1]) / 2, (side[1] - side[0]) / 2
@@ -29,29 +40,35 @@ def interpolated(function: Function, side: Interval, degree: int) -> tuple[fmpq_
     unit = fmpq(2) ** (exponent_of(hi - lo) - _BITS)
     exact = (solver * fmpq_mat(len(values), 1, values)).entries()
     q = fmpq_poly([(c / unit).floor() * unit for c in exact])
-
-    count = 2 * degree + 2
-    cuts = {fmpq(k, count) for k in range(-count, count + 1)}
-    if side[0] < 0 < side[1]:  # Where abs has its kink.
-        cuts.add(-middle / radius)
-    errors = {
-        t: _minus(_PLAIN.call(function, [(middle + radius * t,) * 2]), (q(t),) * 2) for t in cuts
-    }
-    found: list[Rational] = []
-    for a, b in pairwise(sorted(cuts)):
-        stretch = middle + radius * a, middle + radius * b
-        values_there = _PLAIN.call(function, [stretch])
-        error = _minus(values_there, _range(q, (a, b)))
-        try:
-            ours = _PLAIN.product((radius**2,) * 2, _curvature(function, stretch, values_there))
-        except MayBeUndefined:  # As for a root at zero.
-            found += error
-            continue
-        least, most = _minus(ours, _range(q.derivative().derivative(), (a, b)))
-        ends, sag = (*errors[a], *errors[b]), (b - a) ** 2 / 8
-        found += within(error, (min(ends) - sag * max(most, 0), max(ends) - sag * min(least, 0)))
+    found = [end for error in _errors(function, middle, radius, q, degree) for end in error]
     below, above = (min(found) / unit).floor() * unit, (max(found) / unit).ceil() * unit
     return q + (below + above) / 2, (above - below) / 2
+
+
+def _errors(
+    function: Function, middle: Rational, radius: Rational, q: fmpq_poly, degree: int
+) -> Iterator[Interval]:
+    """The range of f(middle + radius t) - q(t) on each stretch of [-1, 1]."""
+    count = 2 * degree + 2
+    places = [fmpq(k, count) for k in range(-count, count + 1)]
+    if abs(middle) < radius and -middle / radius not in places:  # Where abs has its kink.
+        places = sorted([*places, -middle / radius])
+    cuts = []
+    for t in places:
+        value = _PLAIN.call(function, [(x := middle + radius * t, x)])
+        cuts.append(_Cut(t, x, value, _minus(value, (q(t),) * 2)))
+    range_of_q, range_of_bend, square = _ranger(q), _ranger(q.derivative().derivative()), radius**2
+    for a, b in pairwise(cuts):
+        values = _PLAIN.between(function, (a.x, b.x), (*a.value, *b.value))
+        error = _minus(values, range_of_q(a.t, b.t))
+        try:
+            curvature = _times(square, _curvature(function, (a.x, b.x), values))
+        except MayBeUndefined:  # As for a root at zero.
+            yield error
+            continue
+        least, most = _minus(curvature, range_of_bend(a.t, b.t))
+        ends, sag = (*a.error, *b.error), (b.t - a.t) ** 2 / 8
+        yield within(error, (min(ends) - sag * max(most, 0), max(ends) - sag * min(least, 0)))
 
 
 @cache
@@ -77,15 +94,20 @@ def _curvature(function: Function, x: Interval, f: Interval) -> Interval:
     return _times(p * (p - 1), _PLAIN.call(power(function.exponent - 2), [x]))
 
 
-def _range(q: fmpq_poly, side: Interval) -> Interval:
-    """By the value at the middle, and a bound on the slope over [-1, 1]."""
-    value, slope = q((side[0] + side[1]) / 2), sum(map(abs, q.derivative().coeffs()))
-    reach = slope * (side[1] - side[0]) / 2
-    return value - reach, value + reach
+def _ranger(q: fmpq_poly) -> Callable[[Rational, Rational], Interval]:
+    """Bounds q between two places, by its value in the middle and its slope over [-1, 1]."""
+    slope = sum(map(abs, q.derivative().coeffs()))
+
+    def between(a: Rational, b: Rational) -> Interval:
+        value, reach = q((a + b) / 2), slope * (b - a) / 2
+        return value - reach, value + reach
+
+    return between
 
 
 def _times(factor: Rational | int, side: Interval) -> Interval:
-    return _PLAIN.product((fmpq(factor),) * 2, side)
+    lo, hi = side if factor >= 0 else side[::-1]
+    return factor * lo, factor * hi
 
 
 def _minus(left: Interval, right: Interval) -> Interval:

@@ -38,27 +38,25 @@ class IntervalArithmetic:
     def call(self, function: Function, operands: Sequence[Interval]) -> Interval:
         if function == PI:
             return pi(self._bits)
+        self._announce(*(end for side in operands for end in side))
         if function in (MIN, MAX):
             lo, hi = map(min if function == MIN else max, *operands)
             return lo, hi
         ((lo, hi),) = operands
-        if function == ABS:
-            return max(lo, -hi, fmpq(0)), max(-lo, hi)
-        turns = self._turning_values(function, lo, hi)
-        ends = (end for x in {lo, hi} for end in value_at(function, x, self._bits))
-        return self._around(*turns, *ends)
+        _check_domain(function, lo, hi)
+        ends = value_at(function, lo, self._bits)
+        if lo == hi:
+            return self._around(*ends)
+        return self.between(function, (lo, hi), (*ends, *value_at(function, hi, self._bits)))
+
+    def between(self, function: Function, side: Interval, ends: Sequence[Rational]) -> Interval:
+        """The range on a side that passes `_check_domain`, from bounds at both of its ends."""
+        return self._around(*ends, *self._turning_values(function, *side))
 
     def _turning_values(self, function: Function, lo: Rational, hi: Rational) -> list[Rational]:
-        """The function's extremes between the ends, once they are seen to be in its domain."""
-        exponent, has_zero = function.exponent, lo <= 0 <= hi
-        if (
-            (function == LOG and lo <= 0)
-            or (exponent.denominator > 1 and lo < 0)
-            or (exponent < 0 and has_zero)
-        ):
-            raise MayBeUndefined(function)
+        """The function's extremes between the ends. No pole of tan may lie there."""
         if function not in (SIN, COS, TAN):
-            return [fmpq(0)] if exponent > 0 and has_zero else []
+            return [fmpq(0)] if lo <= 0 <= hi and (function == ABS or function.exponent > 0) else []
         # cos is (-1)^k at k pi. Half a pi later, sin is too, and tan has a pole.
         turns = [x / half for x in (lo, hi) for half in pi(self._bits)]
         shift = fmpq(int(function != COS), 2)
@@ -68,8 +66,11 @@ class IntervalArithmetic:
         return [fmpq(1 - 2 * (k % 2)) for k in (first, first + 1) if k <= last]
 
     def _around(self, *values: Rational) -> Interval:
-        announce(lambda: Work(5000 + self._bits**2 / 10))
+        self._announce(*values)
         return self._down(min(values)), -self._down(-max(values))
+
+    def _announce(self, *values: Rational) -> None:
+        announce(lambda: Work(8000 + sum(map(fmpq.height_bits, values)) ** 1.5 / 8))
 
     def _down(self, value: Rational) -> Rational:
         if (exponent := exponent_of(value)) > RANGE:
@@ -78,6 +79,16 @@ class IntervalArithmetic:
             return value
         unit = fmpq(2) ** (max(exponent, -RANGE) - self._bits)
         return (value / unit).floor() * unit
+
+
+def _check_domain(function: Function, lo: Rational, hi: Rational) -> None:
+    """All but the poles of tan, which are irrational, and so can only lie between two ends."""
+    if (
+        (function == LOG and lo <= 0)
+        or (function.exponent.denominator > 1 and lo < 0)
+        or (function.exponent.numerator < 0 and lo <= 0 <= hi)
+    ):
+        raise MayBeUndefined(function)
 
 
 def within(side: Interval, other: Interval) -> Interval:

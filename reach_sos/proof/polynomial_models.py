@@ -68,11 +68,11 @@ class ModelArithmetic(Tracking[Model]):
     def span(self, body: Model) -> Interval:
         """Where the polynomial is a constant plus a multiple of a known one, that bounds it."""
         lo, hi = value_range(body.poly)
-        announce(lambda: Work(len(self.known) * (5000 + 200 * len(body.poly))))
+        announce(lambda: Work(500 * len(self.known)))
         for known in self.known if lo < hi else ():
-            if degree_of(known):
+            if abs(len(known) - len(body.poly)) <= 1 and not known.is_constant():
                 factor = body.poly.leading_coefficient() / known.leading_coefficient()
-                if (rest := body.poly - factor * known).is_constant():
+                if (rest := combination([fmpq(1), -factor], [body.poly, known])).is_constant():
                     end = value_range(rest)[0]
                     lo, hi = within((lo, hi), (end, hi) if factor > 0 else (lo, end))
         return lo - body.radius, hi + body.radius
@@ -106,10 +106,12 @@ class ModelArithmetic(Tracking[Model]):
         )
         kept = self._space.constant(0)
         for powers, numerator in whole.items():
+            announce(lambda: Work(10_000 + 30 * len(kept) + scale.bit_length() ** 1.5))  # noqa: B023
             coefficient = fmpq(numerator, scale)
-            near = (coefficient / unit).round() * unit if sum(powers) <= self.degree else 0
-            radius += abs(coefficient - near)
-            kept += near and near * _chebyshev(powers)
+            if sum(powers) <= self.degree:
+                near = (coefficient / unit + fmpq(1, 2)).floor() * unit
+                kept, coefficient = kept + near * _chebyshev(powers), coefficient - near
+            radius += abs(coefficient)
         return Model(kept, (radius / unit).ceil() * unit)
 
 
@@ -130,5 +132,7 @@ def drift(degrees: Sequence[int], radii: Sequence[Rational]) -> Rational:
 
     No derivative of a Chebyshev polynomial is larger anywhere on [-1, 1] than at 1.
     """
-    pairs = zip(degrees, radii, strict=True)
+    pairs = [(k, r) for k, r in zip(degrees, radii, strict=True) if k]
+    bits = sum(k * r.height_bits() for k, r in pairs)
+    announce(lambda: Work(5000 + 200 * len(radii) + bits**1.5 / 4))
     return math.prod((fmpz_poly.chebyshev_t(k)(1 + r) for k, r in pairs), start=fmpq(1)) - 1
