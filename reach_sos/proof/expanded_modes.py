@@ -64,29 +64,35 @@ class ExpandedModes:
         """Forms for the table's terms after the constant, and the coefficients that go with them.
 
         Each term is in [-1, 1]. That is all that is kept of one whose form would say too little.
-        Either choice is sound. With degree 2, the row of a quadratic term may be the product of
-        its factors less their centers, and the coefficients then change to match. A term that
-        several polynomials use gets a symbol, which they share.
+        Either choice is sound. A term that several polynomials use gets a symbol, which they share.
         """
         announce(lambda: Work(0, 32 * on_cube.shape[1] * (on_cube.shape[1] + len(y.balls))))
-        count, matrix = len(y.center), on_cube.copy()
-        terms = unknown(len(self.table.terms) - 1, y)
-        y = _either(halved(y.ranges())[1] <= 2, y, terms.rows(slice(count)))
+        matrix, terms = on_cube, unknown(len(self.table.terms) - 1, y)
+        y = _either(halved(y.ranges())[1] <= 2, y, terms.rows(slice(len(y.center))))
         parts = [y]
         if degree == 2 and len(self._pairs):
-            products = y.products(self._pairs[:, 0], self._pairs[:, 1], own)
-            # T_2(y) is 2 y y - 1, and y y' is (y - c)(y' - c') + c y' + c' y - c c'.
-            factors = 1 + (self._pairs[:, 0] == self._pairs[:, 1])
-            close = products.unit * products.slack * factors < fmpq(1, 2)
-            for k in np.flatnonzero(close):
-                (a, b), column = self._pairs[k], matrix[:, 1 + count + k] * int(factors[k])
-                matrix[:, 0] -= column * (y.center[a] * y.center[b] + fmpq(int(a == b), 2))
-                matrix[:, 1 + a] += column * y.center[b]
-                matrix[:, 1 + b] += column * y.center[a]
-                matrix[:, 1 + count + k] = column
-            parts.append(_either(close, products, terms.rows(slice(len(close)))))
+            quadratic, matrix = self._quadratic_terms(y, on_cube, own)
+            parts.append(quadratic)
         parts.append(terms.rows(slice(sum(len(part.center) for part in parts), None)))
         return stacked(parts).named(matrix[:, 1:].astype(bool).sum(axis=0) > 1), matrix
+
+    def _quadratic_terms(self, y: Forms, on_cube: Exact, own: int) -> tuple[Forms, Exact]:
+        """Forms for the terms of degree 2, and all the coefficients, changed to match.
+
+        Where it has little slack, a term's row is the product of its factors less their centers.
+        """
+        count, matrix = len(y.center), on_cube.copy()
+        products = y.products(self._pairs[:, 0], self._pairs[:, 1], own)
+        # T_2(y) is 2 y y - 1, and y y' is (y - c)(y' - c') + c y' + c' y - c c'.
+        factors = 1 + (self._pairs[:, 0] == self._pairs[:, 1])
+        close = products.unit * products.slack * factors < fmpq(1, 2)
+        for k in np.flatnonzero(close):
+            (a, b), column = self._pairs[k], matrix[:, 1 + count + k] * int(factors[k])
+            matrix[:, 0] -= column * (y.center[a] * y.center[b] + fmpq(int(a == b), 2))
+            matrix[:, 1 + a] += column * y.center[b]
+            matrix[:, 1 + b] += column * y.center[a]
+            matrix[:, 1 + count + k] = column
+        return _either(close, products, unknown(len(close), y)), matrix
 
 
 def _either(chosen: Mask, first: Forms, second: Forms) -> Forms:

@@ -1,8 +1,7 @@
 """Everything that a claim requires, derived from the system, the pieces and their successors.
 
-Every obligation has one form: no point of the cube [-1, 1]^d meets all of some conditions. The
-cube is mapped onto the boxes of the source, the disturbance and the parameters, so d counts their
-nonzero sides. Here a parameter may change at every step, which only adds orbits.
+Every obligation has one form: no point of the cube [-1, 1]^d meets all of some conditions.
+Here a parameter may change at every step, which only adds orbits.
 
 Where an image is modelled, each of its conditions is loosened by the model's radius. So a point
 that meets the true conditions meets these.
@@ -17,20 +16,21 @@ from flint import fmpq
 from ..algebra import sizes
 from ..algebra.basis import exponents
 from ..algebra.conditions import Condition, Relation
-from ..algebra.exact import Poly, Rational, combination, compose, dot, dyadic, ring
+from ..algebra.exact import Poly, Rational, combination, dot, dyadic, ring
 from ..algebra.geometry import BoxGeometry, Geometry, Interval
 from ..algebra.sets import geometry_of
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
-from ..systems.system import System, dynamics_of, parameter_sides
+from ..systems.system import System, dynamics_of
 from . import names
 from .covering import uncovered
+from .cubes import closed, hull_of, on_cube, spanning_point
 from .interval_arithmetic import within
 from .model import Claim, Patch, Proof, Source
 from .patches import box_of, modelled
 from .pieces import Axis, OrientedBox
 from .polynomial_models import drift
-from .ranges import composed, value_range
+from .ranges import composed, ranges_on, value_range
 from .squares import basis_of
 
 Conditions = dict[str, Condition]
@@ -109,41 +109,9 @@ class Image:
         """The search may give a `trial` patch, in place of the one that the proof has."""
         self._proof, self.source = proof, source
         system = proof.system
-        disturbed = system.disturbance if source.mode is not None else None
-        disturbance = geometry_of(disturbed) if disturbed else None
-        extra = hull_of(proof, "disturbance", disturbance) if disturbance else ()
-        extra = (*extra, *parameter_sides(system)) if source.mode is not None else ()
-        if source.kind == "piece":
-            piece, n = proof.pieces[source.number], system.dimension
-            self.dimension = n + sum(lo < hi for lo, hi in extra)
-            own = ring(self.dimension).gens()[:n]
-            x = [compose(p, own) for p in piece.box.frame.outward]
-            w = _spanning(extra, ring(self.dimension).gens()[n:], self.dimension)
-            levels = enumerate(piece.polynomials)
-            self.conditions = {names.level(k): Condition(compose(v, own)) for k, v in levels}
-        elif source.kind == "output":
-            output = proof.outputs[source.number]
-            ends = [(dyadic(lo), dyadic(hi)) for lo, hi in output.sides]
-            self.dimension = max(1, sum(lo < hi for lo, hi in ends[: system.dimension]))
-            x = _spanning(ends[: system.dimension], ring(self.dimension).gens(), self.dimension)
-            w, self.conditions = [], {}
-            cuts = zip(output.directions, ends[system.dimension :], strict=True)
-            for k, (direction, (lo, hi)) in enumerate(cuts):
-                value = combination(list(map(dyadic, direction)), x)
-                self.conditions[names.low(k)] = Condition(value - lo)
-                self.conditions[names.high(k)] = Condition(hi - value)
-        else:
-            part = geometry_of(system.initial[source.number])
-            sides = (*hull_of(proof, f"initial {source.number}", part), *extra)
-            self.dimension = max(1, sum(lo < hi for lo, hi in sides))
-            point = _spanning(sides, ring(self.dimension).gens(), self.dimension)
-            x, w = point[: system.dimension], point[system.dimension :]
-            self.conditions = _closed("initial", _beyond_hull(part), x)
-        if disturbance:
-            self.conditions |= _closed(
-                "disturbance", _beyond_hull(disturbance), w[: disturbance.dimension]
-            )
-        self.x, self.radii = x, [fmpq(0)] * len(x)
+        point, self.conditions = on_cube(proof, source)
+        self.dimension = point[0].context().nvars()
+        self.x, self.radii = point[: system.dimension], [fmpq(0)] * system.dimension
         self.cube = box_of((), self.dimension)
         self.ranges: Sequence[Interval] | None = None
         self.doubt, self.open_kinks = "", list[int]()
@@ -152,12 +120,12 @@ class Image:
             if system.state is None:
                 raise InvalidProof("the claim while_inside needs a state set")
             state = faces(geometry_of(system.state))
-        inside = _closed("state", state, x)
+        inside = closed("state", state, self.x)
         if source.patch is not None:
             self.conditions |= inside
-            self._model([*x, *w], trial or proof.patch_of(source))
+            self._model(point, trial or proof.patch_of(source))
         else:
-            self._expand([*x, *w])
+            self._expand(point)
             self.conditions |= inside
         # A state set has no equality. Where the map may be undefined, its image is unknown.
         for k, face in enumerate(() if self.doubt else state):
@@ -169,7 +137,7 @@ class Image:
         if mode is not None:
             if dynamics.comparisons(mode) or not dynamics.expands(mode):
                 raise InvalidProof(f"{self.source} is not polynomial, and has no models")
-            self.conditions |= _closed("guard", dynamics.guard(mode), point)
+            self.conditions |= closed("guard", dynamics.guard(mode), point)
             self.x = [composed(f, point) for f in dynamics.expanded(mode)]
 
     def _model(self, point: Sequence[Poly], patch: Patch) -> None:
@@ -177,22 +145,23 @@ class Image:
         assert mode is not None
         self.cube = box_of(patch.choices, self.dimension)
         found = modelled(dynamics_of(self._proof.system), mode, point, self.conditions, patch)
-        self.conditions, self.doubt, self.open_kinks = (
-            found.conditions,
-            found.doubt,
-            found.open_kinks,
-        )
+        self.conditions, self.doubt = found.conditions, found.doubt
+        self.open_kinks = found.open_kinks
         if not found.doubt:
             self.x, self.radii = map(list, zip(*(value.body for value in found.image), strict=True))
             self.ranges = [value.side for value in found.image]
 
     def _change_in(self, poly: Poly) -> Rational:
-        """How far a polynomial's value at the true image can be from its value at `x`."""
+        """How far a polynomial's value at the true image can be from its value at `x`.
+
+        Each term changes most where every coordinate is as large as it can be, and grows.
+        """
         if not any(self.radii):
             return fmpq(0)
         positive = poly.context().from_dict({powers: abs(c) for powers, c in poly.terms()})
         largest = [max(map(abs, value_range(x))) for x in self.x]
-        return positive(*map(fmpq.__add__, largest, self.radii)) - positive(*largest)
+        further = list(map(fmpq.__add__, largest, self.radii))
+        return _evaluated(positive, further) - _evaluated(positive, largest)
 
     def _obligation(self, name: str, more: Conditions) -> Obligation:
         return Obligation(f"{self.source}: {name}", self.dimension, {**more, **self.conditions})
@@ -275,7 +244,7 @@ class Image:
     def safety(self) -> Iterator[Obligation]:
         """The source meets no unsafe set, not even on its boundary."""
         for number, region in enumerate(map(geometry_of, self._proof.system.unsafe)):
-            yield self._obligation(f"unsafe {number}", _closed("unsafe", faces(region), self.x))
+            yield self._obligation(f"unsafe {number}", closed("unsafe", faces(region), self.x))
 
     def in_state(self) -> Iterator[Obligation]:
         """The source fails no condition of the state set, which has no equalities."""
@@ -312,7 +281,7 @@ def unshaped_sets(system: System) -> Mapping[str, Geometry]:
 def hull_obligations(name: str, region: Geometry, hull: Sequence[Interval]) -> Iterator[Obligation]:
     """Nowhere in space does the set pass its hull."""
     cube = ring(region.dimension).gens()
-    conditions = _closed("set", region.conditions, _spanning(hull, cube, region.dimension))
+    conditions = closed("set", region.conditions, spanning_point(hull))
     for axis, z in enumerate(cube):
         beyond = {**conditions, names.BEYOND: Condition(z * z - 1)}
         yield Obligation(f"{name}: hull {axis}", region.dimension, beyond, everywhere=True)
@@ -326,38 +295,9 @@ def faces(region: Geometry) -> Sequence[Condition]:
     return [*(Condition(g) for x, (lo, hi) in sides for g in (x - lo, hi - x)), *region.where]
 
 
-def _beyond_hull(region: Geometry) -> Sequence[Condition]:
-    """The conditions that the set's hull does not already impose."""
-    return region.where if isinstance(region.shape, BoxGeometry) else region.conditions
-
-
-def hull_of(proof: Proof, name: str, region: Geometry) -> Sequence[Interval]:
-    if region.shape is not None:
-        return region.shape.hull
-    hull = proof.hulls.get(name, ())
-    if len(hull) != region.dimension or any(lo >= hi for lo, hi in hull):
-        raise InvalidProof(f"the set '{name}' needs a hull with lo < hi for each variable")
-    return hull
-
-
-def _spanning(sides: Sequence[Interval], cube: Sequence[Poly], dimension: int) -> list[Poly]:
-    """A point that runs over a box. Each side that has a width takes the next cube coordinate."""
-    unused, constant = iter(cube), ring(dimension).constant
-    return [
-        (lo + hi) / 2 + (hi - lo) / 2 * next(unused) if lo < hi else constant(lo)
-        for lo, hi in sides
-    ]
+def _evaluated(poly: Poly, point: Sequence[Rational]) -> Rational:
+    return ranges_on([poly], [(x, x) for x in point])[0][0]
 
 
 def _above(poly: Poly, strictly: bool) -> Condition:
     return Condition(poly, Relation.POSITIVE if strictly else Relation.NONNEGATIVE)
-
-
-def _closed(label: str, conditions: Sequence[Condition], point: Sequence[Poly]) -> Conditions:
-    """The conditions at `point`, with each strict inequality closed."""
-    return {
-        f"{label} {k}": Condition(
-            composed(c.poly, point), Relation.ZERO if c.is_equality else Relation.NONNEGATIVE
-        )
-        for k, c in enumerate(conditions)
-    }

@@ -8,10 +8,10 @@ from ..algebra.sets import geometry_of
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
 from ..systems.system import parameter_sides
+from .cubes import hull_of
 from .forms import beside, of_box
 from .intervals import Exact, exact, holds, hull
 from .model import Fork, Proof, Run
-from .obligations import hull_of
 from .pieces import Output
 from .ranges import restricted, stays_below_zero
 from .stepping import States, Stepper, forms_of

@@ -12,11 +12,11 @@ from ..algebra.sets import geometry_of
 from ..support.arrays import Array
 from ..support.meter import Work, announce
 from ..systems.system import dynamics_of
+from .cubes import hull_of
 from .expanded_modes import ExpandedModes
 from .forms import Forms, beside, of_box, outward, stacked, through, unknown
 from .intervals import Exact, common, exact, halved, hull, is_empty
 from .model import Proof
-from .obligations import hull_of
 from .traced_modes import TracedModes
 
 

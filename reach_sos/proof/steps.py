@@ -9,9 +9,9 @@ import numpy as np
 from ..algebra.exact import floats_around
 from ..algebra.sets import geometry_of
 from ..support.arrays import Array
+from .cubes import hull_of
 from .intervals import hull
 from .model import Proof, Source
-from .obligations import hull_of
 from .pieces import Output
 
 
