@@ -40,7 +40,7 @@ _INSTEAD = {
 }
 
 
-class Exact(sp.UnevaluatedExpr):
+class ExactNumber(sp.UnevaluatedExpr):
     """Pi or a rational number, which keeps the constant that it is part of from being rounded."""
 
     is_commutative = is_real = True
@@ -101,7 +101,7 @@ class SympyReader(Generic[T]):
     def _leaf(self, node: Any) -> T:
         if isinstance(node, sp.Symbol) and node in self._axes:
             return self._arithmetic.variable(self._axes[node])
-        if isinstance(node, Exact):
+        if isinstance(node, ExactNumber):
             if node.args[0] is sp.pi:
                 return self._arithmetic.call(functions.PI, [])
             node = node.args[0]
@@ -144,9 +144,9 @@ class _Unevaluated:
 
     def call(self, function: Function, operands: Sequence[sp.Expr]) -> sp.Expr:
         if function == functions.PI:
-            return Exact(sp.pi)
+            return ExactNumber(sp.pi)
         if all(operand.is_Rational for operand in operands):
-            operands = list(map(Exact, operands))
+            operands = list(map(ExactNumber, operands))
         if function.name == "power":
             return sp.Pow(operands[0], sp.Rational(function.exponent), evaluate=False)
         if len(operands) == 1:

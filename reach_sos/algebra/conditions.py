@@ -57,7 +57,7 @@ def _unpack_condition(packed: Packed, relation: Relation) -> Condition:
     return Condition(unpack(packed), relation)
 
 
-class Sides(NamedTuple):
+class RelationSides(NamedTuple):
     """A condition on `high` - `low`, as the user gave them, with its place for a message."""
 
     high: Any
@@ -78,7 +78,7 @@ def conditions_of(
     """
     found = []
     for item in relations_of(given, variables, what, box):
-        if isinstance(item, Sides):
+        if isinstance(item, RelationSides):
             high, low = (from_sympy(side, variables, item.place) for side in (item.high, item.low))
             item = Condition(high - low, item.relation)
         found.append(item)
@@ -90,7 +90,7 @@ def relations_of(
     variables: Sequence[sp.Symbol],
     what: str,
     box: Sequence[tuple[Rational, Rational]] | None = None,
-) -> Iterator[Condition | Sides]:
+) -> Iterator[Condition | RelationSides]:
     """As `conditions_of`, but the sides of each relation are left unread."""
     for number, item in enumerate(as_list(given), 1):
         place = f"{what} {number}"
@@ -108,9 +108,9 @@ def relations_of(
             raise InputError(f"{place} never holds, so the set is empty")
         elif isinstance(item, sp.Rel) and item.rel_op != "!=":
             high, low = item.args[::-1] if "<" in item.rel_op else item.args
-            yield Sides(high, low, Relation(item.rel_op.replace("<", ">")), place)
+            yield RelationSides(high, low, Relation(item.rel_op.replace("<", ">")), place)
         elif isinstance(item, sp.Expr | sp.Poly):
-            yield Sides(item, 0, Relation.NONNEGATIVE, place)
+            yield RelationSides(item, 0, Relation.NONNEGATIVE, place)
         elif item is not sp.true:
             raise InputError(f"{place} must be a sympy relation (<=, >= or Eq), not {item!r}")
 

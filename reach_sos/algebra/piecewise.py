@@ -37,7 +37,7 @@ class _Undecided(Exception):
 
 
 @dataclass(frozen=True)
-class Case:
+class PiecewiseCase:
     """Where all the `facts` hold."""
 
     facts: tuple[Inequality, ...] = ()
@@ -72,13 +72,15 @@ class Case:
                 return truth
         raise _Undecided(inequality)
 
-    def narrowed(self, inequality: Inequality) -> "Case":
-        return Case((*(fact for fact in self.facts if not inequality.implies(fact)), inequality))
+    def narrowed(self, inequality: Inequality) -> "PiecewiseCase":
+        return PiecewiseCase(
+            (*(fact for fact in self.facts if not inequality.implies(fact)), inequality)
+        )
 
 
-def cases_of(expressions: Sequence[Any], most: int) -> list[Case]:
+def cases_of(expressions: Sequence[Any], most: int) -> list[PiecewiseCase]:
     """Disjoint cases that cover the space. In each, every Piecewise in use has one branch."""
-    found, pending = [], [Case()]
+    found, pending = [], [PiecewiseCase()]
     while pending:
         if (split := _open_question(expressions, case := pending.pop())) is None:
             found.append(case)
@@ -92,7 +94,7 @@ def cases_of(expressions: Sequence[Any], most: int) -> list[Case]:
     return found
 
 
-def _open_question(expressions: Sequence[Any], case: Case) -> Inequality | None:
+def _open_question(expressions: Sequence[Any], case: PiecewiseCase) -> Inequality | None:
     def operands(node: sp.Basic) -> Sequence[sp.Basic]:
         return [case.branch(node)] if isinstance(node, sp.Piecewise) else node.args
 

@@ -7,10 +7,10 @@ from typing import Any
 import sympy as sp
 
 from ..algebra.calls import SympyReader, expressions_of
-from ..algebra.conditions import Condition, Sides, relations_of
+from ..algebra.conditions import Condition, RelationSides, relations_of
 from ..algebra.exact import as_list, expand, namesake_hint, note_rounding, to_sympy
 from ..algebra.formula import Formula, FormulaBuilder
-from ..algebra.piecewise import Case, cases_of
+from ..algebra.piecewise import PiecewiseCase, cases_of
 from ..support.errors import InputError
 from ..support.messages import at
 from . import limits
@@ -84,7 +84,7 @@ def _exact(mode: Mode, variables: Symbols, arguments: Symbols) -> list[Transitio
     listed, guard = _listed(mode, variables), as_list(() if mode.guard is None else mode.guard)
     note_rounding([*listed, *guard], "the dynamics")
     relations = list(relations_of(guard, arguments, "guard"))
-    sides = [side for r in relations if isinstance(r, Sides) for side in (r.high, r.low)]
+    sides = [side for r in relations if isinstance(r, RelationSides) for side in (r.high, r.low)]
     components = [(f"the next {x}", f) for x, f in zip(variables, listed, strict=True)]
     found = []
     for case in cases_of([*listed, *sides], limits.MAX_PARTS):
@@ -121,7 +121,7 @@ def _listed(mode: Mode, variables: Symbols) -> list[Any]:
 def _transition(
     components: list[tuple[str, Any]],
     parts: list[Condition | Comparison],
-    case: Case,
+    case: PiecewiseCase,
     arguments: Symbols,
 ) -> Transition:
     guard = tuple(part for part in parts if isinstance(part, Condition))
@@ -141,7 +141,9 @@ def _transition(
         raise
 
 
-def _condition(sides: Sides, case: Case, arguments: Symbols) -> Condition | Comparison:
+def _condition(
+    sides: RelationSides, case: PiecewiseCase, arguments: Symbols
+) -> Condition | Comparison:
     builder = FormulaBuilder(len(arguments))
     reader = SympyReader(arguments, builder, case.branch)
     pair = builder.formula([reader.read(side, sides.place) for side in (sides.high, sides.low)])

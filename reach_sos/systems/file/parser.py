@@ -29,7 +29,7 @@ from .tokens import RELATIONS, Kind, Token, tokenize
 T = TypeVar("T")
 
 
-class Place(NamedTuple):
+class TextPlace(NamedTuple):
     text: str
     position: int
 
@@ -39,14 +39,14 @@ class Place(NamedTuple):
         return f'at character {at + 1} of "{excerpt}"'
 
 
-class Context(Protocol):
+class SharedState(Protocol):
     """What the formulas of one scope share. `places` says where each node was last written."""
 
     names: Names
     graph: Recorder
     quota: Quota
     expander: Expander
-    places: dict[int, Place]
+    places: dict[int, TextPlace]
 
 
 class Parser:
@@ -56,7 +56,7 @@ class Parser:
         polynomial: Whether to refuse all else, `pi` too.
     """
 
-    def __init__(self, text: str, scope: Context, *, polynomial: bool) -> None:
+    def __init__(self, text: str, scope: SharedState, *, polynomial: bool) -> None:
         self.text, self.scope, self.graph = text, scope, scope.graph
         self.polynomial = polynomial
         self.rest = tokenize(text)
@@ -69,7 +69,7 @@ class Parser:
             if self.next.kind is not Kind.END:
                 raise self.unexpected()
         except InputError as error:
-            raise InputError(f"{Place(self.text, self.blamed.position)}: {error}") from None
+            raise InputError(f"{TextPlace(self.text, self.blamed.position)}: {error}") from None
         return result
 
     def take(self) -> Token:
@@ -187,7 +187,7 @@ class Parser:
         return values
 
     def placed(self, node: int) -> int:
-        self.scope.places[node] = Place(self.text, self.blamed.position)
+        self.scope.places[node] = TextPlace(self.text, self.blamed.position)
         return self.allowed(node)
 
     def allowed(self, node: int) -> int:

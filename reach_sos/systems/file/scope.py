@@ -16,7 +16,7 @@ from ..dynamics import Comparison
 from ..expander import Expander, Quota
 from ..recorder import Recorder
 from .names import Names
-from .parser import Parser, Place
+from .parser import Parser, TextPlace
 
 T = TypeVar("T")
 
@@ -40,7 +40,7 @@ class Scope:
         self.quota, self.names = quota, Names(elsewhere or {})
         self.graph = Recorder(max(len(variables), dimension), quota)
         self.expander = Expander(self.graph.nodes, self.graph.dimension, quota)
-        self.places: dict[int, Place] = {}
+        self.places: dict[int, TextPlace] = {}
         self._operands = 0
         axes = [self.graph.variable(axis) for axis in range(self.graph.dimension)]
         for name, node in zip(variables, axes, strict=False):
