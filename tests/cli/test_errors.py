@@ -60,7 +60,7 @@ def test_a_bad_command_line(command, line, cause):
     ("old", "new", "cause"),
     [
         ("a*x", "a*z", 'unknown name "z"'),
-        ("a*x", "sin(x)", "not polynomial"),
+        ("a*x", "Sin(x)", 'did you mean "sin"'),
         ("[0.5, 1]", "[0.5, 1], where = 'x <= 0'", "empty"),
         ("[0.5, 1]", "[0.5, 3]", "outside the state set"),
     ],

@@ -207,3 +207,13 @@ def test_what_cannot_fit_is_refused_with_the_highest_degree_that_can(monkeypatch
 def test_bad_arguments_are_explained(arguments, words):
     with pytest.raises(rs.InputError, match=words):
         rs.solve_hierarchy(**{"system": TOY, "degrees": [4], **arguments})
+
+
+@pytest.mark.parametrize("solve", [rs.solve_dual, rs.solve_primal, rs.solve_hierarchy])
+@pytest.mark.parametrize(
+    ("mode", "term"),
+    [(rs.Mode([x / (2 + x)]), "1/(x + 2)"), (rs.Mode([x / 2], sp.sin(x) >= 0), "sin(x)")],
+)
+def test_a_term_that_is_not_polynomial_is_named(solve, mode, term):
+    with pytest.raises(rs.InputError, match=re.escape(f"the term {term}, but")):
+        solve(rs.System([rs.Mode([x]), mode], START, LINE), 4)

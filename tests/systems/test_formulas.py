@@ -89,12 +89,7 @@ def test_conditions():
         ("x y", 3, "write * for a product"),
         ("1 + xy", 5, "write x*y"),
         ("0,5*x", 2, "decimal point"),
-        ("y + sin(x)", 5, "sin(...) is not polynomial"),
-        ("1/x", 2, "division by a variable"),
-        ("x^-1", 2, "division by a variable"),
         ("x/(a - 3)", 2, "division by zero"),
-        ("x^0.5", 2, "fractional power"),
-        ("x^(1/2)", 2, "fractional power"),
         ("2^x", 2, "variable in an exponent"),
         ("x^2^3", 4, "ambiguous"),
         ("NaN*x", 1, "not a finite number"),
@@ -104,7 +99,7 @@ def test_conditions():
         ("x +", 4, "not the end"),
         ("", 1, "not the end"),
         ("x <= 1", 3, "relation does not belong"),
-        ("__import__('os').getcwd()", 1, "not polynomial"),
+        ("__import__('os').getcwd()", 1, "unknown function"),
         ("x^65", 2, "limit of 64"),
         ("(x^8)^9", 6, "limit of 64"),
         ("1e999999999", 1, "limit of 1000 digits"),
@@ -151,11 +146,12 @@ def test_fuzzed_text_is_parsed_or_refused_in_one_line():
     rng = random.Random(0)
     usual = ["x", "+", "y", "*", "2", "-", "(x-a)", "^", "0.5", "/", "0"]
     odd = [*"()²⁻−×`,.e<=≤ \n\0\x1b٣½", "**", "1e400", "9" * 400, "sin", "\udc80"]
+    odd += ["log(", "max(x,", "pi", "@", "|", "√"]
     parsed = 0
     for _ in range(6000):
         text = "".join(rng.choices(usual * 5 + odd, k=rng.randint(1, 8)))
         try:
-            scope().conditions(f"{text} >= 0")
+            scope().guard(f"{text} >= 0")
             parsed += 1
         except InputError as error:
             assert str(error).isprintable() and len(str(error)) < 400

@@ -12,6 +12,7 @@ import reach_sos as rs
 from reach_sos.systems.examples import example_names, example_text
 from reach_sos.systems.file.reader import parse_system
 from reach_sos.systems.file.writer import format_system, same_system
+from reach_sos.systems.system import dynamics_of
 
 PROBLEMS = sorted((Path(__file__).parents[2] / "examples/problems").glob("*.toml"))
 CLEAN = """\
@@ -167,9 +168,11 @@ def test_fuzzed_files_are_read_or_refused_in_one_line():
     texts = [example_text("toy"), example_text("fitzhugh_nagumo"), example_text("quarter")]
     texts += [path.read_text() for path in PROBLEMS if path.stem.startswith(("peak", "protect"))]
     texts += [Path(__file__).with_name("format_2.toml").read_text(encoding="utf-8")] * 2
+    texts += [Path(__file__).with_name("format_2_functions.toml").read_text()] * 2
     texts.append((PROBLEMS[0].parent / "users/sirs_uncertain.toml").read_text())
     pieces = [*'[]{}",=.-\n0 9', "[]", "{}", "[[1]]", "true", "1e308", "1e-300", "2020-01-01", '""']
     pieces += ["[0, 1]", "-1", "inf", '"c"', '"d"', "\nhorizon = 3\n", "\nflow = 1\n"]
+    pieces += ['"pi"', '"1/x"', "sin(x)", "\n[definitions]\n"]
     read = 0
     for _ in range(3000):
         words = (
@@ -184,7 +187,7 @@ def test_fuzzed_files_are_read_or_refused_in_one_line():
             assert str(error).isprintable()
             continue
         read += 1
-        if system.parameters:
+        if system.parameters or not dynamics_of(system).is_polynomial:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 assert same_system(parse_system(format_system(system)), system)
     assert 100 < read < 2900

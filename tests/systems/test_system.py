@@ -53,13 +53,12 @@ def test_a_set_in_other_or_fewer_variables_is_the_same_set(region):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"dynamics": [sp.sin(x), y]}, r"the next x: sin\(x\) is not a polynomial"),
-        ({"dynamics": [x, 1 / y]}, "the next y: 1/y is not a polynomial"),
+        ({"dynamics": [x, sp.erf(y)]}, "the next y: erf is not supported"),
         ({"dynamics": [x + w, y]}, "unknown name w"),
-        ({"dynamics": [x]}, "one polynomial for each of x, y, not 1"),
+        ({"dynamics": [x]}, "one formula for each of x, y, not 1"),
         ({"dynamics": {x: x, w: y}}, "keys must be"),
-        ({"dynamics": ["x/2", "y"]}, "sympy polynomials"),
-        ({"dynamics": lambda point: point}, "sympy polynomials"),
+        ({"dynamics": ["x/2", "y"]}, "sympy expressions"),
+        ({"dynamics": lambda point: point}, "sympy expressions"),
         ({"dynamics": [x * float("nan"), y]}, "finite"),
         ({"dynamics": [x**65, y]}, "limit"),
         ({"dynamics": [rs.Mode([x, y]), rs.Mode([x, y], [x == y])]}, "mode 2: guard 1.*Eq"),
