@@ -27,6 +27,7 @@ LIGHTER = {
     "search.orbits.voxels._ORBITS": 2000,
     "search.orbits.voxels._RESOLUTIONS": {1: (2048, 2048), 2: (128, 128), 3: (32, 32)},
     "search.orbits.counterexamples._POINTS": 100_000,
+    "search.orbits.domains._POINTS": 20_000,
     "search.plan._SAMPLES": 5000,
     "search.reach.SAMPLES": 5000,
     "search.strategies.invariant_pieces.ALPHA_TRIES": 1,

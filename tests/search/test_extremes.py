@@ -14,6 +14,7 @@ from reach_sos.search.orbits import survey
 from reach_sos.search.orbits.affine import affine_map_of
 from reach_sos.search.orbits.moves import Room
 from reach_sos.search.orbits.survey import survey_of
+from reach_sos.systems.file.reader import parse_system
 
 x, y, w, u, c = sp.symbols("x y w u c")
 USERS = Path(__file__).parents[2] / "examples/problems/users"
@@ -166,3 +167,16 @@ def test_the_users_models_reach_their_known_ranges(name):
         shortfall = (known - ours) * [-1, 1]
         assert (shortfall <= slack).all()
         assert affine_map_of(system) is None or (shortfall >= -slack).all()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_infinite_slope_derails_neither_the_ascent_nor_the_exponents():
+    text = """
+    variables = ["x", "y"]
+    dynamics = ["x/2", "sqrt(x) - 0.8*y + atan(w/2)"]
+    initial.box = [[0, 0], [0, 0]]
+    disturbance = { variables = ["w"], box = [-2, 2] }
+    """
+    found = survey_of(parse_system(text), Claim.ALL_TIME)
+    assert_reaches(found.extremes.hull[1:], [[-5 * np.pi / 4, 5 * np.pi / 4]])
+    assert found.exponents == pytest.approx(np.log([0.8, 0.5]))

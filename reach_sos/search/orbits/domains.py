@@ -54,14 +54,14 @@ def find_undefined(system: System, steps: int, claim: Claim) -> UndefinedTerm | 
         steps = min(steps, system.horizon - 1)
     if steps < 0 or (margins := margins_of(system)) is None:
         return None
-    search = _Search(margins, steps, claim)
+    search = _Hunt(margins, steps, claim)
     if (found := search.run()) or claim is Claim.UNTIL_HORIZON:
         return found
     longer = search.steps_to_drift()
-    return _Search(margins, longer, claim).run() if longer > steps else None
+    return _Hunt(margins, longer, claim).run() if longer > steps else None
 
 
-class _Search:
+class _Hunt:
     """Each stage gives the numbers of margins, each with a path to its fault or with None."""
 
     def __init__(self, margins: Margins, steps: int, claim: Claim) -> None:
