@@ -42,7 +42,7 @@ def on_cube(proof: Proof, source: Source) -> OnCube:
         point, conditions = _piece(proof.pieces[source.number], extra)
     else:
         part = geometry_of(system.initial[source.number])
-        point = spanning_point((*hull_of(proof, f"initial {source.number}", part), *extra))
+        point = _spanning((*hull_of(proof, f"initial {source.number}", part), *extra))
         conditions = closed("initial", _beyond_hull(part), point[: system.dimension])
     if disturbance:
         w = point[system.dimension :][: disturbance.dimension]
@@ -53,7 +53,7 @@ def on_cube(proof: Proof, source: Source) -> OnCube:
 def _piece(piece: Piece, extra: Sequence[Interval]) -> OnCube:
     """The first coordinates of the cube are the piece's own."""
     n = len(piece.box.sides)
-    point = spanning_point([*[(fmpq(-1), fmpq(1))] * n, *extra])
+    point = _spanning([*[(fmpq(-1), fmpq(1))] * n, *extra])
     own, levels = point[:n], enumerate(piece.polynomials)
     x = [compose(p, own) for p in piece.box.frame.outward]
     return OnCube([*x, *point[n:]], {names.level(k): Condition(compose(v, own)) for k, v in levels})
@@ -61,7 +61,7 @@ def _piece(piece: Piece, extra: Sequence[Interval]) -> OnCube:
 
 def _output(output: Output) -> OnCube:
     ends, n = [(dyadic(lo), dyadic(hi)) for lo, hi in output.sides], len(output.hull)
-    x, conditions = spanning_point(ends[:n]), {}
+    x, conditions = _spanning(ends[:n]), {}
     for k, (direction, (lo, hi)) in enumerate(zip(output.directions, ends[n:], strict=True)):
         value = combination(list(map(dyadic, direction)), x)
         conditions[names.low(k)] = Condition(value - lo)
@@ -69,7 +69,7 @@ def _output(output: Output) -> OnCube:
     return OnCube(x, conditions)
 
 
-def spanning_point(sides: Sequence[Interval]) -> list[Poly]:
+def _spanning(sides: Sequence[Interval]) -> list[Poly]:
     """A point that runs over a box. Each side that has a width takes the next cube coordinate."""
     space = ring(max(1, sum(lo < hi for lo, hi in sides)))
     unused = iter(space.gens())

@@ -24,13 +24,13 @@ from ..support.meter import Work, announce
 from ..systems.system import System, dynamics_of
 from . import names
 from .covering import uncovered
-from .cubes import closed, hull_of, on_cube, spanning_point
+from .cubes import closed, hull_of, on_cube
 from .interval_arithmetic import within
 from .model import Claim, Patch, Proof, Source
 from .patches import box_of, modelled
 from .pieces import Axis, OrientedBox
 from .polynomial_models import drift
-from .ranges import composed, ranges_on, value_range
+from .ranges import composed, cube_to, ranges_on, value_range
 from .squares import basis_of
 
 Conditions = dict[str, Condition]
@@ -281,7 +281,7 @@ def unshaped_sets(system: System) -> Mapping[str, Geometry]:
 def hull_obligations(name: str, region: Geometry, hull: Sequence[Interval]) -> Iterator[Obligation]:
     """Nowhere in space does the set pass its hull."""
     cube = ring(region.dimension).gens()
-    conditions = closed("set", region.conditions, spanning_point(hull))
+    conditions = closed("set", region.conditions, cube_to(hull))
     for axis, z in enumerate(cube):
         beyond = {**conditions, names.BEYOND: Condition(z * z - 1)}
         yield Obligation(f"{name}: hull {axis}", region.dimension, beyond, everywhere=True)

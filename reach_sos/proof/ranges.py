@@ -27,7 +27,7 @@ def composed(poly: Poly, inner: Sequence[Poly]) -> Poly:
     return compose(poly, inner)
 
 
-def _cube_to(box: Sequence[Interval]) -> tuple[Poly, ...]:
+def cube_to(box: Sequence[Interval]) -> tuple[Poly, ...]:
     """The map that takes the cube onto `box`."""
     pairs = zip(ring(len(box)).gens(), box, strict=True)
     return tuple((lo + hi) / 2 + (hi - lo) / 2 * z for z, (lo, hi) in pairs)
@@ -35,11 +35,11 @@ def _cube_to(box: Sequence[Interval]) -> tuple[Poly, ...]:
 
 def restricted(poly: Poly, box: Sequence[Interval]) -> Poly:
     """`poly` on `box`, as a polynomial on the cube."""
-    return compose(poly, _cube_to(box))
+    return compose(poly, cube_to(box))
 
 
 def ranges_on(polys: Sequence[Poly], box: Sequence[Interval]) -> list[Interval]:
-    inner = _cube_to(box) if polys else ()
+    inner = cube_to(box) if polys else ()
     return [value_range(compose(poly, inner)) for poly in polys]
 
 
