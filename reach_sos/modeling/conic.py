@@ -56,7 +56,7 @@ Clause: TypeAlias = Linear | Member | Matrix | Moments
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ConicModel:
     """Minimise `cost` subject to the clauses. It is None for an objective that is not affine.
 
     The `opaque` variables also appear where only picos can read them, so they stay as they are.
@@ -75,7 +75,7 @@ class Model:
     def has_objective(self) -> bool:
         return self.cost is None or any(self.cost.dense(v).any() for v in self.cost.linear)
 
-    def substituted(self, old: Variable, matrix: Any, new: Variable) -> "Model":
+    def substituted(self, old: Variable, matrix: Any, new: Variable) -> "ConicModel":
         """With `matrix @ new` in place of `old` in the rows and the cost."""
         clauses = [
             p if isinstance(p, Moments) else replace(p, rows=p.rows.substituted(old, matrix, new))

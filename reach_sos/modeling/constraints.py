@@ -21,7 +21,7 @@ from ..support.errors import InputError
 from .affine import Affine, Variable, value_of
 from .conic import Answer, Clause, Linear, Member, Moments, renamed, variables_of
 from .focus import focused
-from .measure import Base, Comparison, Measure, Portion, base_on, measure_of
+from .measure import Base, Measure, MeasureRelation, Portion, base_on, measure_of
 from .module import QuadraticModule, least_degree
 from .polynomial import Polynomial, VariableLookup
 from .sampling import FirstSampling, Multiplier, require_room
@@ -171,7 +171,7 @@ class MomentConstraint(Structured):
     After a solve, `dual` is a `Polynomial` of that degree.
     """
 
-    def __init__(self, comparison: Comparison, degree: int | None, slack_name: str) -> None:
+    def __init__(self, comparison: MeasureRelation, degree: int | None, slack_name: str) -> None:
         difference = comparison.difference
         if degree is None:
             degree = _default_degree(difference, comparison.name)

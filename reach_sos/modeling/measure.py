@@ -116,7 +116,7 @@ class Portion:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class MeasureRelation:
     """`difference` is zero or is a nonnegative measure, for `add_moment_constraint`."""
 
     name: str
@@ -290,14 +290,14 @@ class Measure(Operand):
     def __truediv__(self, number: Any) -> "Measure":
         return self * symbolic.reciprocal(number, f"the divisor of {self}")
 
-    def __eq__(self, other: Any) -> Comparison:  # type: ignore[override]
-        return Comparison(f"{self} = {other}", self - other, equality=True)
+    def __eq__(self, other: Any) -> MeasureRelation:  # type: ignore[override]
+        return MeasureRelation(f"{self} = {other}", self - other, equality=True)
 
-    def __ge__(self, other: Any) -> Comparison:
-        return Comparison(f"{self} ≥ {other}", self - other, equality=False)
+    def __ge__(self, other: Any) -> MeasureRelation:
+        return MeasureRelation(f"{self} ≥ {other}", self - other, equality=False)
 
-    def __le__(self, other: Any) -> Comparison:
-        return Comparison(f"{self} ≤ {other}", self._alike(other) - self, equality=False)
+    def __le__(self, other: Any) -> MeasureRelation:
+        return MeasureRelation(f"{self} ≤ {other}", self._alike(other) - self, equality=False)
 
     __hash__ = object.__hash__
 

@@ -61,7 +61,7 @@ class _Bound:
         return self.term.basis.degree * exact.degree_of(*self.arguments)
 
 
-class Function:
+class LinearFamily:
     """A polynomial once it is settled which symbols are variables and which are unknowns."""
 
     def __init__(self, terms: Sequence[_Bound], dimension: int) -> None:
@@ -343,7 +343,7 @@ class Polynomial(Operand):
 
     def _function(
         self, variables: Sequence[sp.Symbol], unknowns: VariableLookup | None = None
-    ) -> Function:
+    ) -> LinearFamily:
         """This as a function of `variables`. Each other symbol is a scalar unknown."""
         names = ", ".join(map(str, variables))
         symbolic.require_distinct((*variables, *self._symbols()), self.string)
@@ -365,7 +365,7 @@ class Polynomial(Operand):
                 for symbol, part in parts.items()
             }
             terms.append(_Bound(term, factors, symbolic.polys_of(term.arguments, variables)))
-        return Function(terms, len(variables))
+        return LinearFamily(terms, len(variables))
 
 
 def as_polynomial(value: Any) -> Polynomial:

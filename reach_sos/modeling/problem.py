@@ -13,7 +13,7 @@ from ..support.errors import InputError
 from .affine import Affine
 from .base import StructuredProblem
 from .constraints import Membership, MomentConstraint, Support
-from .measure import Comparison, Measure, measure_of
+from .measure import Measure, MeasureRelation, measure_of
 from .module import QuadraticModule
 from .polynomial import Polynomial, as_polynomial
 from .symbolic import set_of
@@ -105,13 +105,13 @@ class MomentSOSProblem(StructuredProblem):
         Returns:
             The constraint. After a solve its `dual` is a polynomial.
         """
-        if not isinstance(comparison, Comparison):
+        if not isinstance(comparison, MeasureRelation):
             raise InputError(f"expected measures joined by ==, <= or >=, not {comparison!r}")
         return self.add_constraint(self._moment_constraint(comparison, degree))
 
     def add_constraint(self, constraint: Any, key: Any = None) -> Any:
         """As in picos. A comparison of measures goes to `add_moment_constraint`."""
-        if isinstance(constraint, Comparison):
+        if isinstance(constraint, MeasureRelation):
             return self.add_moment_constraint(constraint)
         return super().add_constraint(constraint, key)
 
@@ -119,7 +119,7 @@ class MomentSOSProblem(StructuredProblem):
         """As in picos, where `problem += constraint` calls it. Measures may be compared."""
 
         def converted(item: Any) -> Any:
-            return self._moment_constraint(item) if isinstance(item, Comparison) else item
+            return self._moment_constraint(item) if isinstance(item, MeasureRelation) else item
 
         listed = (
             list(map(converted, c)) if isinstance(c, Iterable) else converted(c)
@@ -136,7 +136,9 @@ class MomentSOSProblem(StructuredProblem):
             )
         return super().add_sos_constraint(expr, *args, **kwargs)
 
-    def _moment_constraint(self, comparison: Comparison, degree: Any = None) -> MomentConstraint:
+    def _moment_constraint(
+        self, comparison: MeasureRelation, degree: Any = None
+    ) -> MomentConstraint:
         self._slack_count += 1
         return MomentConstraint(comparison, degree, f"_slack{self._slack_count}")
 

@@ -15,7 +15,7 @@ from ..support.errors import InputError
 from .accuracy import attempts
 from .affine import Affine, Variable
 from .bridges import lowering, peers, standard
-from .conic import Clause, Linear, Matrix, Model, Outcome
+from .conic import Clause, ConicModel, Linear, Matrix, Outcome
 from .constraints import Structured
 from .options import NATIVE
 
@@ -49,11 +49,11 @@ def solve(
         raise InputError(f"the native solver does not take {obstacle}: leave the solver to picos")
     if obstacle:
         others = [c for c in problem.constraints.values() if c not in clauses]
-        model = Model(cost, flat, variables, _opaque(problem, others))
+        model = ConicModel(cost, flat, variables, _opaque(problem, others))
         run = partial(_run_lowered, others=others, objective=problem.objective, options=options)
         return attempts.solve(model, run, default, _run_native), clauses
     flat += [clause for variable in variables for clause in _bounds_of(variable)]
-    model = Model(cost, flat, variables)
+    model = ConicModel(cost, flat, variables)
     if options.solver or options.ad_hoc_solver:
         run = partial(_run_peer, options=options)
         return attempts.solve(model, run, default, _run_native), clauses
@@ -102,17 +102,17 @@ def _obstacle(problem: picos.Problem, clauses: list[Clause]) -> str | None:
     return None if standard.fits(clauses) else "memberships and measures in one problem"
 
 
-def _run_native(model: Model, settings: Settings) -> Outcome:
+def _run_native(model: ConicModel, settings: Settings) -> Outcome:
     return standard.solve(model, partial(interior.solve, settings=settings), NATIVE, settings)
 
 
-def _run_peer(model: Model, settings: Settings, options: Any) -> Outcome:
+def _run_peer(model: ConicModel, settings: Settings, options: Any) -> Outcome:
     solver = partial(peers.solve, options=options, settings=settings)
     return standard.solve(model, solver, options.solver or options.ad_hoc_solver.__name__, settings)
 
 
 def _run_lowered(
-    model: Model, settings: Settings, others: list[Any], objective: Any, options: Any
+    model: ConicModel, settings: Settings, others: list[Any], objective: Any, options: Any
 ) -> Outcome:
     if model.cost is not None and objective.direction != "find":
         objective = ("min", model.cost.to_picos("cost"))

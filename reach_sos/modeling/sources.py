@@ -15,7 +15,7 @@ from ..certificates import precise
 from ..certificates.refit import MOST_NODES
 from ..support.arrays import Array
 from .affine import Affine, Variable, value_of
-from .polynomial import Function
+from .polynomial import LinearFamily
 from .sampling import FirstSampling, Refit
 
 Sampling = FirstSampling | Refit
@@ -29,7 +29,7 @@ class Statement:
     """A membership's polynomial. `names` follows its unknowns into the copies of a problem."""
 
     first: FirstSampling
-    function: Function
+    function: LinearFamily
     names: Mapping[Variable, Variable]
 
     def renamed(self, variables: Mapping[Variable, Variable]) -> "Statement":

@@ -91,8 +91,11 @@ class Plan:
 
     def _candidates(self, task: Task) -> Iterator[Candidate]:
         survey, best, idle = self.survey, None, 0
-        front = Front.first(blank_draft(survey.system, survey.claim, task.budget), survey)
-        opening = cache(lambda: first_steps(front.draft.proof(), survey))
+        blank = blank_draft(survey.system, survey.claim, task.budget)
+        front = Front(blank, (), np.zeros((0, survey.system.dimension)))
+        if self.strategy.has_pieces:
+            front = Front.first(blank, survey)
+        opening = cache(lambda: first_steps(blank.proof(), survey))
         for draft in self.strategy.drafts(front, task):
             if survey.system.horizon is not None and not draft.trees:
                 draft = replace(draft, trees=opening())

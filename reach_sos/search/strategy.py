@@ -38,9 +38,11 @@ class Strategy:
             `GaveUp` if it finds none.
         suitability: Its claim on the long rounds.
         is_quick: Whether it may find a first proof within the short, first round.
+        has_pieces: If not, its front has no sources, which can be dear to prepare.
     """
 
     name: str
     drafts: Callable[[Front, Task], Iterator[Draft]]
     suitability: Callable[[Survey], Suitability]
     is_quick: Callable[[Survey], bool]
+    has_pieces: bool = True

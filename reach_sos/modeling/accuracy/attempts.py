@@ -9,13 +9,13 @@ from ...solver.program import Settings, Termination
 from ..affine import Affine
 from ..bridges import scaling
 from ..bridges.dependence import Untangled
-from ..conic import Linear, Matrix, Member, Model, Outcome
+from ..conic import ConicModel, Linear, Matrix, Member, Outcome
 from ..sampling import Refit
 from . import retry
 from .resampling import Resampled
 from .verdict import Verdict
 
-Solve = Callable[[Model, Settings], Outcome]
+Solve = Callable[[ConicModel, Settings], Outcome]
 
 _MOST_ROUNDS = 6
 """Each choice of nodes gains several digits, or some orders of magnitude in reach."""
@@ -24,7 +24,7 @@ _FINER = 1e-5
 """The last try on each choice of nodes aims at this much of the usual gap."""
 
 
-def solve(model: Model, run: Solve, settings: Settings, scout: Solve | None = None) -> Outcome:
+def solve(model: ConicModel, run: Solve, settings: Settings, scout: Solve | None = None) -> Outcome:
     """The best outcome found, with a status that tests of its value and certificates support.
 
     A solver that fails may leave no point to learn from. Then `scout`, which takes the standard
@@ -39,15 +39,17 @@ def solve(model: Model, run: Solve, settings: Settings, scout: Solve | None = No
     return best.outcome()
 
 
-def _standard_part(model: Model) -> Model:
+def _standard_part(model: ConicModel) -> ConicModel:
     """Without its matrix inequalities, nor its memberships if it has measures."""
     left_out = Matrix | Member if model.measures else Matrix
     nothing = Linear(Affine(np.zeros(1)), equality=True)
     clauses = [nothing if isinstance(clause, left_out) else clause for clause in model.clauses]
-    return Model(model.cost or Affine(np.zeros(1)), clauses, model.variables)
+    return ConicModel(model.cost or Affine(np.zeros(1)), clauses, model.variables)
 
 
-def _best(model: Model, refits: Mapping[int, Refit], run: Solve, settings: Settings) -> Verdict:
+def _best(
+    model: ConicModel, refits: Mapping[int, Refit], run: Solve, settings: Settings
+) -> Verdict:
     """Choose nodes anew for as long as that is called for, and helps."""
     best = latest = _round(model, refits, run, settings)
     for _ in range(_MOST_ROUNDS - 1):
@@ -64,7 +66,11 @@ def _best(model: Model, refits: Mapping[int, Refit], run: Solve, settings: Setti
 
 
 def _round(
-    model: Model, refits: Mapping[int, Refit], run: Solve, settings: Settings, scale: float = 0.0
+    model: ConicModel,
+    refits: Mapping[int, Refit],
+    run: Solve,
+    settings: Settings,
+    scale: float = 0.0,
 ) -> Verdict:
     """Solve on one choice of nodes, in as many units as it takes. `scale` is an earlier round's."""
     resampled = Resampled(model, refits)

@@ -9,7 +9,7 @@ import picos
 
 from ...support.arrays import Array
 from ..affine import Affine, Variable
-from ..conic import Answer, Linear, Member, Model, Moments, Outcome
+from ..conic import Answer, ConicModel, Linear, Member, Moments, Outcome
 from ..sampling import Refit
 
 
@@ -19,7 +19,7 @@ class Resampled:
     A measure's variable gives way to one that holds the weights on its nodes and nothing else.
     """
 
-    def __init__(self, original: Model, refits: Mapping[int, Refit]) -> None:
+    def __init__(self, original: ConicModel, refits: Mapping[int, Refit]) -> None:
         self.original, self.refits = original, refits
         self._stand_ins: dict[int, tuple[Variable, Any]] = {}
         self._links: dict[int, int] = {}

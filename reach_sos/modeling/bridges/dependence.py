@@ -14,7 +14,7 @@ from ...algebra.exact import Poly, dyadic, ring
 from ...certificates import precise
 from ...support.arrays import Array
 from ..affine import Affine
-from ..conic import Member, Model, Moments, Outcome
+from ..conic import ConicModel, Member, Moments, Outcome
 
 _TANGLED = 1e-3
 """Solvers cope with a combination whose effect, relative to that of its parts, is this small."""
@@ -38,7 +38,7 @@ class Untangled:
     changes a membership's polynomial, but not its values at the nodes.
     """
 
-    def __init__(self, original: Model, sampled: Model) -> None:
+    def __init__(self, original: ConicModel, sampled: ConicModel) -> None:
         self.model, self.is_hidden, self._sampled = sampled, False, sampled
         self._sources = [p.source for p in original.clauses if isinstance(p, Member) and p.source]
         used = {v for source in self._sources for v in source.names.values()} - sampled.opaque

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...support.arrays import Array, Mask
 from ..affine import Affine, Variable
-from ..conic import Answer, Linear, Model, Moments, Outcome
+from ..conic import Answer, ConicModel, Linear, Moments, Outcome
 
 _SMALL, _LARGE, _LARGE_COST = 1e-3, 1e2, 1e4
 """Data within these sizes suit the solver as they are."""
@@ -31,7 +31,7 @@ class Units:
     cost: float
     origin: Mapping[Variable, Array] = field(default_factory=dict)
 
-    def applied(self, model: Model) -> Model:
+    def applied(self, model: ConicModel) -> ConicModel:
         def scaled(rows: Affine, unit: Array | float) -> Affine:
             linear = {v: rows.dense(v) * self.variables[v] for v in rows.linear}
             return Affine(rows.at(self.origin), linear).scaled(1 / unit)
@@ -45,7 +45,7 @@ class Units:
         cost = None if model.cost is None else scaled(model.cost, self.cost)
         return replace(model, cost=cost, clauses=clauses)
 
-    def undone(self, model: Model, outcome: Outcome) -> Outcome:
+    def undone(self, model: ConicModel, outcome: Outcome) -> Outcome:
         """The outcome in the units of `model`. Its residuals and gap stay the scaled ones."""
         answers = []
         for clause, unit, answer in zip(model.clauses, self.rows, outcome.answers, strict=False):
@@ -61,7 +61,7 @@ class Units:
         return replace(outcome, values=values, answers=answers, duals=duals)
 
 
-def as_given(model: Model) -> Units | None:
+def as_given(model: ConicModel) -> Units | None:
     """Units of 1, if the data are moderate."""
     table = _Table(model)
     offsets = np.array([np.abs(clause.rows.constant).max(initial=0) for clause in table.clauses])
@@ -75,7 +75,7 @@ def as_given(model: Model) -> Units | None:
     return table.units(np.ones(len(table.offsets)), np.ones(len(table.cost)), 1.0)
 
 
-def balanced(model: Model, around: Outcome | None = None) -> Units:
+def balanced(model: ConicModel, around: Outcome | None = None) -> Units:
     """Units in which the coefficients, the offsets and the cost reach 1.
 
     `around` an earlier outcome, its point is the origin, and only the offsets that its duals
@@ -102,7 +102,7 @@ def balanced(model: Model, around: Outcome | None = None) -> Units:
 class _Table:
     """The sizes of a model's data. A cone's rows share one unit, and so do a measure's weights."""
 
-    def __init__(self, model: Model, origin: Mapping[Variable, Array] | None = None) -> None:
+    def __init__(self, model: ConicModel, origin: Mapping[Variable, Array] | None = None) -> None:
         self._model = model
         self.clauses = [clause for clause in model.clauses if not isinstance(clause, Moments)]
         self._columns, self._width = {}, 0

@@ -21,7 +21,7 @@ from ...solver.program import (
 )
 from ...support.arrays import Array, Indices
 from ..affine import Affine, Variable
-from ..conic import Answer, Clause, Linear, Member, Model, Moments, Outcome, dual_status
+from ..conic import Answer, Clause, ConicModel, Linear, Member, Moments, Outcome, dual_status
 
 Solver = Callable[[Program], Result]
 
@@ -30,14 +30,14 @@ def fits(clauses: Sequence[Clause]) -> bool:
     return not {Member, Moments} <= {type(clause) for clause in clauses}
 
 
-def allowed_residual(model: Model, settings: Settings) -> float:
+def allowed_residual(model: ConicModel, settings: Settings) -> float:
     """That of a feasible point of the model. With measures, it is the solver's dual residual."""
     if model.measures:
         return max(Settings.loose_residual, settings.dual_residual or 0)
     return settings.loose_residual
 
 
-def solve(model: Model, solver: Solver, name: str, settings: Settings) -> Outcome:
+def solve(model: ConicModel, solver: Solver, name: str, settings: Settings) -> Outcome:
     """The model's clauses must fit, and its cost be affine."""
     assert model.cost is not None
     route = _as_dual if model.measures else _directly

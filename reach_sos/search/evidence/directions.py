@@ -15,7 +15,7 @@ MOST_TURNED = 8
 """In more variables, outputs stay upright: turned ones would cost more than the step itself."""
 _THINNEST = 1e-6
 """Of a set's longest axis. Along a thinner one, a direction would be lost in its own rounding."""
-_STEPS_AROUND = {2: 3, 3: 1}
+_STEPS_AROUND = {2: 3, 3: 1, 4: 1}
 """In so few variables, the directions to all whole points this far out. More give a rounder cut."""
 
 

@@ -37,7 +37,7 @@ _SECONDS_TO_MODEL = 1e-3
 class Draft:
     """Evidence is filed under its source, so that new successors discard what they outdate.
 
-    `budget` pays for dividing sources into patches.
+    `budget` pays for the models of images.
     """
 
     system: System
@@ -60,11 +60,16 @@ class Draft:
         parts = tuple(self.pieces), self.successors, self.hulls, found
         return Proof(self.system, self.claim, *parts, trees=self.trees, divisions=self.divisions)
 
-    def image(self, source: Source) -> Image:
-        return Image(self._outline(self.divisions), source)
+    def image(self, source: Source, trial: Patch | None = None) -> Image:
+        if source.mode is not None and source.patch is not None:
+            bends = bend_count(dynamics_of(self.system), source.mode)
+            self.budget.spend(_SECONDS_TO_MODEL * (1 + bends))
+        return Image(self._outline(), source, trial)
 
-    def _outline(self, divisions: dict[Source, Division | int]) -> Proof:
-        return Proof(self.system, self.claim, self.pieces, {}, self.hulls, {}, divisions=divisions)
+    def _outline(self) -> Proof:
+        return Proof(
+            self.system, self.claim, self.pieces, {}, self.hulls, {}, divisions=self.divisions
+        )
 
     def leaving(self, numbers: Iterable[int] | None) -> list[Source]:
         """These pieces, or with None the initial set's parts, under every mode.
@@ -78,16 +83,11 @@ class Draft:
             for source in (Source(kind, number, mode) for mode in dynamics.modes):
                 degree = model_degree(dynamics, source.mode or 0)
                 if degree and source not in self.divisions:
-                    self.divisions[source] = divide(partial(self._on_patch, source), degree)
-            found += self._outline(self.divisions).under_modes(kind, number)
+                    self.divisions[source] = divide(
+                        partial(self.image, source._replace(patch=0)), degree
+                    )
+            found += self._outline().under_modes(kind, number)
         return found
-
-    def _on_patch(self, source: Source, patch: Patch) -> Image:
-        assert source.mode is not None
-        self.budget.spend(
-            _SECONDS_TO_MODEL * (1 + bend_count(dynamics_of(self.system), source.mode))
-        )
-        return Image(self._outline({}), source._replace(patch=0), patch)
 
     def move(self, number: int, box: OrientedBox) -> None:
         """Widen a piece that has no successors yet. After a small change it keeps its patches."""

@@ -19,13 +19,14 @@ from ...proof.obligations import Image
 from ...proof.pieces import Axis, OrientedBox
 from ...proof.ranges import upper_bound
 from ...support.arrays import Array
-from ..budget import GaveUp, OutOfWork
+from ..budget import Budget, GaveUp, OutOfWork
 from ..orbits.boxes import axes_along, check_growth, coordinate_axes, outward, transversal
 from ..orbits.survey import Survey
 from ..task import Task
 from ..tuning import THINNEST
 from .draft import Draft
 from .front import Front
+from .peaks import refined_range
 
 _BITS = 20
 """Of a side's ends, below its length. Their rounding adds up along a chain, but bits cost time."""
@@ -60,23 +61,30 @@ def step_with_box(
     task.budget.spend(_SECONDS_PER_STEP + _SECONDS_PER_TERM * terms)
     axes = axes_for(images, survey)
     draft = front.draft.copy()
-    numbers = draft.add([OrientedBox(axes, tuple(_sides(images, axes, survey)))])
+    numbers = draft.add([OrientedBox(axes, tuple(_sides(images, axes, task)))])
     check_growth(draft.pieces[-1].box, survey)
     for source in front.entering:
         draft.link(source, numbers if any(i.source == source for i in images) else ())
+    if _are_divided(images) and not draft.cover(front.entering, task.budget):
+        raise GaveUp("the image of a box could not be bounded")
     return Front(draft, draft.leaving(numbers), front.arrivals)
 
 
-def _ranges(images: Sequence[Image], axis: Axis) -> Interval:
+def _ranges(images: Sequence[Image], axis: Axis, budget: Budget) -> Interval:
     pairs = ((image, image.along(axis)) for image in images)
     sides = [image.range_along(axis, (-upper_bound(-x), upper_bound(x))) for image, x in pairs]
-    return min(lo for lo, _ in sides), max(hi for _, hi in sides)
+    plain = min(lo for lo, _ in sides), max(hi for _, hi in sides)
+    return refined_range(images, axis, plain, budget) if _are_divided(images) else plain
 
 
-def _sides(images: Sequence[Image], axes: Sequence[Axis], survey: Survey) -> Iterator[Interval]:
+def _are_divided(images: Sequence[Image]) -> bool:
+    return any(image.source.patch for image in images)
+
+
+def _sides(images: Sequence[Image], axes: Sequence[Axis], task: Task) -> Iterator[Interval]:
     for axis in axes:
-        lo, hi = _ranges(images, axis)
-        least = dyadic(THINNEST * np.linalg.norm(np.array(axis, dtype=float) * survey.scale))
+        lo, hi = _ranges(images, axis, task.budget)
+        least = dyadic(THINNEST * np.linalg.norm(np.array(axis, dtype=float) * task.survey.scale))
         room = least if hi - lo < least / 2 else 0
         yield outward(lo - room, hi + room, _BITS)
 
@@ -127,7 +135,7 @@ def close_with_box(front: Front, task: Task) -> Draft | None:
     independent = (axes for axes in plain if fmpq_mat([list(a) for a in axes]).det() != 0)
     found = []
     for axes in dict.fromkeys([turned_axes(images, survey), *islice(independent, _MOST_UPRIGHT)]):
-        snug = tuple(_sides(images, axes, survey))
+        snug = tuple(_sides(images, axes, task))
         snapped = tuple(
             (
                 max((s for s in at if s <= lo), default=lo),
@@ -165,7 +173,7 @@ def _widen(front: Front, axes: tuple[Axis, ...], sides: list[Interval], task: Ta
         task.budget.spend(_SECONDS_PER_FACE * len(axes) * len(own))
         images = _images(Front(draft, own, front.arrivals))
         for k, axis in enumerate(axes if images else ()):
-            (lo, hi), (least, most) = sides[k], _ranges(images, axis)
+            (lo, hi), (least, most) = sides[k], _ranges(images, axis, task.budget)
             excess = np.array([lo - least, most - hi])
             bolder = 2 * np.maximum(pushes[k], excess) if turn > _EXACT_PUSHES else excess
             pushes[k] = np.where(excess > 0, bolder, pushes[k])

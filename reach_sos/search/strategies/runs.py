@@ -80,4 +80,4 @@ def _worst(branches: Sequence[Branch]) -> float:
     return max(branch.worst for branch in branches)
 
 
-STRATEGY = Strategy("runs", drafts, suitability, is_quick)
+STRATEGY = Strategy("runs", drafts, suitability, is_quick, has_pieces=False)
