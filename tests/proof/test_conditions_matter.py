@@ -14,9 +14,12 @@ import reach_sos
 PACKAGE = Path(reach_sos.__file__).parent
 DUTIES = {"confirm", "discharge", "check_size", "list", "_check_on", "_check_share"}
 DUTIES |= {"_check_everywhere", "_establish", "discharge_by_halving"}
-DUTIES |= {"check_run", "check_bounds", "_confirm"}
+DUTIES |= {"check_run", "check_bounds", "_confirm", "_check_domain"}
 OF_RUNS = {"forms", "intervals", "chebyshev", "stepping", "tails", "runs", "steps", "model"}
 OF_RUNS |= {"expanded_modes", "dynamics"}
+OF_FUNCTIONS = {"elementary", "interval_arithmetic", "interpolation", "tracking", "traced_modes"}
+OF_FUNCTIONS |= {"polynomial_models"}
+FOR_FUNCTIONS = ["functions", "random_formulas"]
 WEAKENINGS = [
     ("counterexample.py", "_meant(part)", "geometry_of(part).conditions"),
     (
@@ -117,6 +120,97 @@ WEAKENINGS = [
     ("steps.py", "if run.tail and k >= len(run.outputs)", "if False"),
     ("steps.py", 'pieces and after("piece", pieces)', "pieces"),
 ]
+WEAKENINGS_OF_FUNCTIONS = [
+    ("elementary.py", "function == EXP and x > _LARGEST_EXPONENT", "False"),
+    ("elementary.py", "fmpq(1, 2**1000)", "fmpq(0)"),
+    ("elementary.py", "1 - fmpq(1, 2**bits)", "fmpq(1)"),
+    ("elementary.py", "return below, below + unit", "return below, below"),
+    ("elementary.py", "below if below**order == value else below + unit", "below"),
+    ("interval_arithmetic.py", "function == LOG and lo <= 0", "function == LOG and lo < 0"),
+    ("interval_arithmetic.py", "denominator > 1 and lo < 0", "denominator > 1 and hi < 0"),
+    ("interval_arithmetic.py", "numerator < 0 and lo <= 0 <= hi", "numerator < 0 and lo < 0 < hi"),
+    ("interval_arithmetic.py", "function == ABS or function.exponent > 0", "function == ABS"),
+    ("interval_arithmetic.py", "function == ABS or function.exponent > 0", "function.exponent > 0"),
+    ("interval_arithmetic.py", "(first, first + 1)", "(first,)"),
+    ("interval_arithmetic.py", "for half in pi(self._bits)", "for half in pi(self._bits)[:1]"),
+    ("interval_arithmetic.py", "-self._down(-max(values))", "self._down(max(values))"),
+    (
+        "interval_arithmetic.py",
+        "self._announce(*(end for side in operands for end in side))",
+        "pass",
+    ),
+    ("interpolation.py", " - sag * max(most, 0)", ""),
+    ("interpolation.py", " - sag * min(least, 0)", ""),
+    ("interpolation.py", "(b.t - a.t) ** 2 / 8", "(b.t - a.t) ** 2 / 16"),
+    ("interpolation.py", "if abs(middle) < radius and", "if False and"),
+    ("interpolation.py", "slope * (b - a) / 2", "0"),
+    ("interpolation.py", "1 if function == EXP else -1", "1"),
+    ("interpolation.py", "2 if function == TAN else -2", "2"),
+    ("interpolation.py", "_times(-2, _PLAIN.product(", "_times(2, _PLAIN.product("),
+    ("interpolation.py", "_times(-1, _PLAIN.power(x, -2))", "_PLAIN.power(x, -2)"),
+    ("interpolation.py", "p * (p - 1)", "p"),
+    ("tracking.py", "self.around(zero, error)", "self.around(zero, zero)"),
+    ("tracking.py", "-1 if function == MIN else 1", "1"),
+    ("tracking.py", "is_first_larger != (function == MIN)", "is_first_larger"),
+    ("tracking.py", "True if lo >= 0 else", "True if lo + hi >= 0 else"),
+    ("tracking.py", "if left is right:", "if left.side == right.side:"),
+    ("polynomial_models.py", "abs(a) * body.radius", "a * body.radius"),
+    ("polynomial_models.py", "left.radius * right.radius", "fmpq(0)"),
+    ("polynomial_models.py", "((left, right), (right, left))", "((left, right),)"),
+    ("polynomial_models.py", "radius += abs(coefficient)", "pass"),
+    (
+        "polynomial_models.py",
+        "[body.poly, known])).is_constant()",
+        "[body.poly, known])) is not None",
+    ),
+    ("polynomial_models.py", "(end, hi) if factor > 0 else (lo, end)", "(end, hi)"),
+    ("polynomial_models.py", "lo - body.radius, hi + body.radius", "lo, hi"),
+    ("polynomial_models.py", "else -poly) + radius", "else -poly)"),
+    ("polynomial_models.py", "self._kinks, self._kinks + 1", "self._kinks, self._kinks"),
+    ("patches.py", "((lo + hi) / 2, hi) if above else (lo, (lo + hi) / 2)", "lo, (lo + hi) / 2"),
+    ("patches.py", "poly + radius if hi", "poly if hi"),
+    ("patches.py", "radius - poly if lo", "-poly if lo"),
+    ("patches.py", "if comparison.is_equality:", "if True:"),
+    (
+        "patches.py",
+        "        for comparison in",
+        "        arithmetic.known += guard\n        for comparison in",
+    ),
+    ("obligations.py", "values[k] + radii[k] - lo[0]", "values[k] - lo[0]"),
+    ("obligations.py", "hi[0] - values[k] + radii[k]", "hi[0] - values[k]"),
+    ("obligations.py", "of_polynomial[0] - radius", "of_polynomial[0]"),
+    ("obligations.py", "of_polynomial[1] + radius", "of_polynomial[1]"),
+    ("obligations.py", "sorted(a * end for", "list(a * end for"),
+    ("obligations.py", "list(map(abs, axis))", "list(axis)"),
+    ("obligations.py", "1 + r + z", "1 + z"),
+    ("obligations.py", "1 + r - z", "1 - z"),
+    ("obligations.py", "abs(piece.levels[level])", "piece.levels[level]"),
+    ("obligations.py", " + self._change_in(face.poly)", ""),
+    ("obligations.py", "{powers: abs(c) for", "{powers: c for"),
+    ("obligations.py", "dynamics.comparisons(mode) or not", "not"),
+    ("traced_modes.py", "if left is right else", "if True else"),
+    ("traced_modes.py", "self._stacked([row]).named()", "self._stacked([row]).named(False)"),
+    (
+        "traced_modes.py",
+        "            arithmetic.follow(box)\n",
+        "            images or arithmetic.follow(box)\n",
+    ),
+    ("traced_modes.py", "min(hi, -lo) if comparison.is_equality else hi", "min(hi, -lo)"),
+    ("traced_modes.py", "min(tops, default=0) >= 0", "min(tops, default=1) > 0"),
+    (
+        "traced_modes.py",
+        "for comparison in self._dynamics.comparisons(mode)",
+        "for comparison in self._dynamics.comparisons(mode) * (min(tops, default=0) >= 0)",
+    ),
+    ("counterexample.py", "all(verdicts[mode]) and ", ""),
+    (
+        "counterexample.py",
+        "for c in dynamics.comparisons(other)",
+        "for c in dynamics.comparisons(mode)",
+    ),
+    ("model.py", "for patch in range(count)", "for patch in range(1)"),
+    ("model.py", "(True, tree.above)", "(False, tree.above)"),
+]
 
 
 def is_a_condition(node):
@@ -129,6 +223,15 @@ def is_a_condition(node):
     return isinstance(node.value, ast.Yield | ast.YieldFrom) or called in DUTIES
 
 
+def judges(name):
+    """Stored proofs of format 2 fail at any change to a run's arithmetic, which shows nothing."""
+    if Path(name).stem in OF_RUNS:
+        return ["runs", "forms", "stepping"]
+    if Path(name).stem in OF_FUNCTIONS:
+        return FOR_FUNCTIONS
+    return ["claims", "functions", "runs", "format_2", "ranges", "archive", "system", "work"]
+
+
 def mutants():
     for path in sorted((PACKAGE / "proof").glob("*.py")):
         lines = path.read_text().splitlines(keepends=True)
@@ -138,25 +241,23 @@ def mutants():
                 continue  # That is an endless chain of links, which would never end without it.
             blank = " " * node.col_offset + ("yield from ()\n" if yields else "pass\n")
             text = "".join([*lines[: node.lineno - 1], blank, *lines[node.end_lineno :]])
-            yield pytest.param(path.name, text, id=f"{path.name}:{node.lineno}")
-    for name, old, new in WEAKENINGS:
-        text = (PACKAGE / "proof" / name).read_text()
-        yield pytest.param(name, text.replace(old, new), id=f"{name}:{old.strip()}")
+            yield pytest.param(path.name, text, judges(path), id=f"{path.name}:{node.lineno}")
+    for listed, kinds in (WEAKENINGS, None), (WEAKENINGS_OF_FUNCTIONS, FOR_FUNCTIONS):
+        for name, old, new in listed:
+            text = (PACKAGE / "proof" / name).read_text().replace(old, new)
+            yield pytest.param(name, text, kinds or judges(name), id=f"{name}:{old.strip()}")
 
 
 def test_each_weakening_finds_its_line():
-    assert [w for w in WEAKENINGS if w[1] not in (PACKAGE / "proof" / w[0]).read_text()] == []
+    listed = WEAKENINGS + WEAKENINGS_OF_FUNCTIONS
+    assert [w for w in listed if w[1] not in (PACKAGE / "proof" / w[0]).read_text()] == []
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "text"), list(mutants()))
-def test_some_test_depends_on_it(name, text, tmp_path):
+@pytest.mark.parametrize(("name", "text", "kinds"), list(mutants()))
+def test_some_test_depends_on_it(name, text, kinds, tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "reach_sos")
     (tmp_path / "reach_sos" / "proof" / name).write_text(text)
-    # The stored proofs of format 2 fail at any change to a run's arithmetic, which shows nothing.
-    kinds = ["runs", "forms", "stepping"]
-    if Path(name).stem not in OF_RUNS:
-        kinds = ["claims", "runs", "format_2", "ranges", "archive", "system", "work"]
     files = [Path(__file__).with_name(f"test_{kind}.py") for kind in kinds]
     command = [sys.executable, "-m", "pytest", "-xq", "-p", "no:cacheprovider"]
     command += ["-k", "not fuzzed and not capped"]

@@ -6,10 +6,12 @@ Their outputs have nothing to spare, so they also hold the checker's arithmetic 
 import io
 import json
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import flint
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -18,11 +20,12 @@ from hypothesis import strategies as st
 import reach_sos as rs
 from reach_sos.proof import archive
 from reach_sos.proof.checker import check
-from reach_sos.proof.model import Claim, Proof, Run
+from reach_sos.proof.model import Claim, Proof, Run, Source
 from reach_sos.result.containment import enclosed
 from reach_sos.systems.file.reader import parse_system
 
 RUNS, TAIL, OLD = (Path(__file__).with_name(f"format_{k}.zip") for k in ("2", "2_tail", "1"))
+PATCHES, TRACED = (Path(__file__).with_name(f"format_2_{k}.zip") for k in ("patches", "traced"))
 STEP_BOUNDS = [
     [[-0.55, 1.1], [-0.1, 0.55]],
     [[-0.6574, 0.7244], [0.0246, 0.4513]],
@@ -102,7 +105,34 @@ def test_the_stored_tail_opens_whole():
     assert not loaded.contains([0.6, 0.8])[0]
 
 
-@pytest.mark.parametrize("stored", [RUNS, TAIL, OLD])
+@pytest.mark.parametrize(
+    ("stored", "bounds", "missed"),
+    [(PATCHES, [[-1, 1], [-1, 1]], [0, 0.7]), (TRACED, [[-0.25, 1.1], [-0.25, 0.5]], [0.2, 0.4])],
+)
+def test_the_stored_proofs_with_functions_open_whole(stored, bounds, missed):
+    loaded = opened(stored)
+    assert (loaded.claim, loaded.safety) == ("all_time", "safe")
+    assert loaded.bounds == pytest.approx(np.array(bounds))
+    assert loaded.contains(rs.simulate(loaded.system, 20, 200).points.reshape(-1, 2)).all()
+    assert not loaded.contains(missed)[0]
+
+
+@pytest.mark.parametrize("stored", [PATCHES, TRACED])
+def test_they_hold_in_threads_whatever_the_precision_that_the_caller_gave_arb(stored):
+    with ThreadPoolExecutor(2) as pool, flint.ctx.workprec(5):
+        assert check(stored.read_bytes(), pool).safe
+        assert flint.ctx.prec == 5
+
+
+def test_the_order_of_operands_changes_no_model():
+    text = members(PATCHES.read_bytes())["system.toml"].decode()
+    written = "max(-0.25, min(0.25, -0.5*x)) + 0.2*sin(y) + 0.5*x + w"
+    turned = "w + x*0.5 + sin(y)*0.2 + max(min(x*(-0.5), 0.25), -0.25)"
+    assert written in text
+    assert check(zipped(PATCHES, "system.toml", text.replace(written, turned))).safe
+
+
+@pytest.mark.parametrize("stored", [RUNS, TAIL, OLD, PATCHES, TRACED])
 def test_a_proof_that_is_read_is_written_back_the_same(stored):
     before = stored.read_bytes()
     after = archive.encode(archive.decode(before))
@@ -119,6 +149,8 @@ def test_format_1_is_written_whenever_it_suffices():
     assert written()["format"] == 1 and "runs" not in written()
     assert written("parameters.c = 2", "c*x")["format"] == 1
     assert written("parameters.c = [1, 2]", "c*x")["format"] == 2
+    assert written(formula="sin(x)")["format"] == 2
+    assert written(divisions={Source("initial", 0, 0): 1})["format"] == 2
     assert written("horizon = 0")["format"] == written(trees=[Run([])])["format"] == 2
 
 
@@ -127,6 +159,11 @@ def forks(depth):
     return {"axis": 0, "below": leaf, "above": forks(depth - 1)} if depth else leaf
 
 
+def kinks(depth):
+    return {"kink": 0, "below": 1, "above": kinks(depth - 1)} if depth else 1
+
+
+MODEL = ["models", "piece 0 mode 0"]
 FIRST, END = ["runs", 0, "below"], ["runs", 0, "tail"]
 TWO_OUTPUTS = {"sides": {"start": 0, "shape": [2, 2, 2]}}
 
@@ -166,6 +203,22 @@ TWO_OUTPUTS = {"sides": {"start": 0, "shape": [2, 2, 2]}}
         (TAIL, [*END, "box", 0], ["-" + "9" * 1000, "9" * 1000], "numbers overflow"),
         (TAIL, [*END, "output"], None, "not of type dict"),
         (TAIL, [*END, "output"], TWO_OUTPUTS, "tail does not fit"),
+        (PATCHES, ["format"], 1, "has no models"),
+        (PATCHES, ["models"], {}, "has no models"),
+        (PATCHES, ["models"], None, "not of type dict"),
+        (PATCHES, ["models"], [2], "not of type dict"),
+        (PATCHES, ["models", "initial 0: hull 0"], 1, "does not name a source"),
+        (PATCHES, ["successors", "piece 0 patch 0"], [], "does not name a source"),
+        (PATCHES, MODEL, 0, "from 1 to 12"),
+        (PATCHES, MODEL, 13, "from 1 to 12"),
+        (PATCHES, MODEL, True, "not of type dict"),
+        (PATCHES, MODEL, 2.0, "not of type dict"),
+        (PATCHES, MODEL, {"below": 1, "above": 1}, "'axis' is missing"),
+        (PATCHES, MODEL, kinks(250), "nested more than"),
+        (PATCHES, [*MODEL, "kink"], "0", "not of type int"),
+        (PATCHES, [*MODEL, "below"], None, "a division into patches is missing"),
+        (PATCHES, [*MODEL, "above", "axis"], 3, "no such axis"),
+        (PATCHES, [*MODEL, "above", "axis"], -1, "no such axis"),
     ],
 )
 def test_a_malformed_document_is_rejected(stored, path, value, reason):
@@ -206,6 +259,15 @@ JUNK = st.integers(-3, 40) | st.sampled_from([None, True, 10**30, 0.5, "0", "-1/
 @given(st.sampled_from(PLACES), JUNK)
 def test_fuzzed_documents(place, value):
     assert is_rejected_or_true(edited(*place, value))
+
+
+MODELS = [path for path in paths(document_of(PATCHES.read_bytes())) if path[0] == "models"]
+
+
+@settings(max_examples=10)
+@given(st.sampled_from(MODELS), JUNK)
+def test_fuzzed_models(path, value):
+    assert is_rejected_or_true(edited(PATCHES, path, value))
 
 
 @given(st.sampled_from([RUNS, TAIL]), st.integers(0, 400), st.floats())

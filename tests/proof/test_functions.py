@@ -1,0 +1,389 @@
+"""Small proofs about maps with functions. Each false claim stands beside a true one."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from flint import fmpq
+from mpmath import mp, mpf
+
+from reach_sos.algebra.exact import rational
+from reach_sos.proof.allowance import Allowance
+from reach_sos.proof.archive import encode
+from reach_sos.proof.checker import check
+from reach_sos.proof.counterexample import confirm
+from reach_sos.proof.model import Claim, Counterexample, Division, Proof, Run, Source, Tail
+from reach_sos.proof.pieces import OrientedBox, Output, Piece
+from reach_sos.proof.steps import step_bounds
+from reach_sos.support.errors import InvalidProof
+from reach_sos.support.meter import watched
+from reach_sos.systems.file.reader import parse_system
+from reach_sos.systems.system import dynamics_of
+
+OUTSIDE, LANDS, DEFINED = "outside.* is not met", "lands in .* is not met", "defined' is not met"
+MISSES, UNDEFINED = "is not shown to hold the states", "may be undefined"
+UNIT, BOTH, ANY, SMALL = (0, 1), (-1, 1), (-1000, 1000), (-1e-6, 1e-6)
+NOISE = 'disturbance = { variables = ["w"], box = [[-1, 1]] }'
+ANYWHERE = 'unsafe.where = ["x >= -1000"]'
+
+
+@cache
+def system(modes, *start, more=""):
+    """Modes are parted by "|", and written as "guard & guard -> f; g". A guard is optional."""
+    lines = [f"variables = {['x', 'y'][: len(start)]}", f"initial.box = {list(map(list, start))}"]
+    lines.append(more)
+    for guard, _, formulas in (mode.rpartition("->") for mode in modes.split("|")):
+        lines += ["[[modes]]", f"guard = {guard.split('&') if guard else []}"]
+        lines += [f"dynamics = {formulas.split(';')}"]
+    return parse_system("\n".join(lines))
+
+
+def once(formula, start=UNIT, more=""):
+    """Its orbits stop after one step, if that takes them past 5."""
+    return system(f"x <= 5 -> {formula}", start, more=more)
+
+
+def segment(lo, hi, *levels, axis=1):
+    box = OrientedBox(((fmpq(axis),),), ((rational(lo), rational(hi)),))
+    return Piece(box, tuple(np.array(level, float) for level in levels))
+
+
+def blank(about):
+    claim = Claim.ALL_TIME if about.horizon is None else Claim.UNTIL_HORIZON
+    return Proof(about, claim, [], {}, {}, {})
+
+
+def by_pieces(about, *pieces, tree=1, first=None, **more):
+    """Every piece succeeds every source, unless `first` has lists for the start's patches."""
+    parts = [("initial", 0), *(("piece", k) for k in range(len(pieces)))]
+    wholes = [Source(*part, mode) for part in parts for mode in dynamics_of(about).modes]
+    divisions = {whole: tree if whole.kind == "initial" else 1 for whole in wholes}
+    proof = replace(blank(about), pieces=pieces, divisions=divisions, **more)
+    for source in (source for part in parts for source in proof.under_modes(*part)):
+        is_given = first and source.kind == "initial"
+        proof.successors[source] = first[source.patch] if is_given else tuple(range(len(pieces)))
+    return proof
+
+
+def output(*sides, along=()):
+    directions = np.array(along, float).reshape(-1, len(sides) - len(along))
+    return Output(np.array(sides, float), directions)
+
+
+def by_run(about, *outputs, **choices):
+    """An output in one variable is given by its side."""
+    listed = [one if isinstance(one, Output) else output(one) for one in outputs]
+    return replace(blank(about), trees=[Run(listed, **choices)])
+
+
+def by_tail(about, side):
+    return by_run(about, tail=Tail((tuple(map(rational, side)),), 3, output(side)))
+
+
+def differ(right, wrong, reason):
+    assert check(encode(right)).claim == right.claim
+    with pytest.raises(InvalidProof, match=reason):
+        check(encode(wrong))
+
+
+def orbit(about, start, steps=1, mode=0):
+    confirm(about, Counterexample((rational(start),), (mode,) * steps, ((),) * steps, 0))
+
+
+# On [0, 1], the model of exp with degree 1 stays under 2.65, though exp reaches 2.718.
+
+
+@pytest.mark.parametrize(
+    ("formula", "right", "wrong"),
+    [
+        ("10 + exp(x)", segment(11, 12.72), segment(11, 12.71)),
+        ("10 - exp(x)", segment(7.28, 9), segment(7.29, 9)),
+        ("10 + exp(x)", segment(-12.72, -11, axis=-1), segment(-12.71, -11, axis=-1)),
+        ("10 + sqrt(exp(x) - 1)", segment(10, 11.32), segment(10, 11.31)),
+        ("10 + x*exp(-x)", segment(10, 11), segment(10.000000001, 11)),
+    ],
+)
+def test_covering_is_of_the_formula_and_not_of_its_polynomial(formula, right, wrong):
+    differ(by_pieces(once(formula), right), by_pieces(once(formula), wrong), OUTSIDE)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_landing_pays_for_the_radius(sign):
+    about = once(f"10 + {sign}*exp(x)")
+    right, wrong = (segment(6, 14, [limit / 4, -sign]) for limit in (2.9, 2.71))
+    differ(by_pieces(about, right), by_pieces(about, wrong), LANDS)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_image_may_arrive_in_a_box_that_its_polynomial_misses(sign):
+    def proof(edge):
+        whole, empty = (sorted(10 + sign * x for x in ends) for ends in ((0, edge), (edge, 3)))
+        return by_pieces(once(f"10 + {sign}*exp(x)"), segment(*whole), segment(*empty, [-1]))
+
+    differ(proof(2.9), proof(2.71), LANDS)
+
+
+@pytest.mark.parametrize(
+    ("guard", "never", "sometimes"),
+    [
+        ("exp(x) >= {}", 2.72, 2.71),
+        ("exp(x) <= {}", 0.999, 1),
+        ("exp(x) == {}", 2.72, 2.71),
+        ("{} == exp(x)", 2.72, 2.71),
+        ("exp(x) == {}", 0.999, 1),
+        ("{} == exp(x)", 0.999, 1),
+    ],
+)
+@pytest.mark.parametrize("ending", [by_pieces, by_run])
+def test_a_mode_is_left_out_only_if_its_comparison_never_holds(guard, never, sometimes, ending):
+    right, wrong = (system(guard.format(c) + " -> x + 10", UNIT) for c in (never, sometimes))
+    differ(ending(right), ending(wrong), f"{OUTSIDE}|orbits may go on")
+
+
+def test_a_map_or_a_guard_with_a_function_needs_models():
+    for about in once("10 + exp(x)"), system("exp(x) <= 3 -> x + 11", UNIT):
+        right = by_pieces(about, segment(10, 13))
+        differ(right, replace(right, divisions={}), "is not polynomial, and has no models")
+
+
+def test_a_polynomial_map_may_be_modelled_and_pays_for_what_is_cut():
+    about = once("10 + x^3 - x/2", BOTH)
+    differ(by_pieces(about, segment(9.5, 10.5)), by_pieces(about, segment(9.5, 10.49)), OUTSIDE)
+
+
+@pytest.mark.parametrize("is_kink", [False, True])
+def test_each_patch_has_successors_of_its_own(is_kink):
+    about, pieces = once("10 + max(x, 0*x)", BOTH), (segment(9, 10), segment(10, 11))
+
+    def proof(*first):
+        return by_pieces(about, *pieces, tree=Division(is_kink, 0, 1, 1), first=first)
+
+    # The canonical graph makes x the first operand, so that case is the one above.
+    right = proof((0,), (1,))
+    differ(right, proof((0,), (0,)), "initial 0 mode 0 patch 1: outside")
+    differ(right, proof((), (1,)), "initial 0 mode 0 patch 0: outside")
+    rest = {source: listed for source, listed in right.successors.items() if source.patch != 1}
+    differ(right, replace(right, successors=rest), "patch 1 has no list of successors")
+
+
+@pytest.mark.parametrize("kink", ["max", "min"])
+def test_a_case_of_a_kink_is_loosened_by_the_radius(kink):
+    def proof(limit):
+        # A constant comes before a call, so the case below is that of exp(x) >= limit.
+        about = once(f"10 + {kink}(exp(x), {limit})")
+        return by_pieces(about, segment(10, 14), tree=Division(True, 0, 1, 1), first=[(), (0,)])
+
+    differ(proof(2.9), proof(2.71), "patch 0: outside")
+
+
+def test_a_case_is_that_of_one_kink_alone():
+    about = once("10 + abs(x) + abs(1 - abs(x + 3))", BOTH)
+    for number in (0, 1, 2, 3, -1):
+        tree = Division(True, number, 2, 2)
+        right, wrong = (by_pieces(about, segment(11, hi), tree=tree) for hi in (14, 13.99))
+        differ(right, wrong, OUTSIDE)
+
+
+def test_a_guard_bounds_only_a_multiple_of_itself():
+    about = system("x <= 0 -> 10 + exp(x + w)", BOTH, more=NOISE)
+    differ(by_pieces(about, segment(10, 18)), by_pieces(about, segment(10, 12.7)), OUTSIDE)
+
+
+def test_the_next_state_may_be_inside_though_its_polynomial_is_not():
+    def proof(top):
+        about = system(f"{top} - exp(x)", UNIT, more="state.box = [[0, 1]]")
+        return by_pieces(about, claim=Claim.WHILE_INSIDE)
+
+    differ(proof(3.9), proof(3.71), OUTSIDE)
+
+
+def test_the_bounds_of_a_step_hold_the_successors_of_every_patch():
+    about, pieces = once("10 + x*exp(x)", BOTH, "horizon = 1"), (segment(9, 10), segment(10, 13))
+    proof = by_pieces(about, *pieces, tree=Division(False, 0, 1, 1), first=[(0,), (1,)])
+    assert step_bounds(check(encode(proof))).tolist() == [[[-1, 1]], [[9, 13]]]
+
+
+@pytest.mark.parametrize(
+    ("term", "good", "bad"),
+    [
+        ("log(x)", (0.01, 1), UNIT),
+        ("sqrt(x)", UNIT, (-1e-30, 1)),
+        ("x^(1/3)", UNIT, BOTH),
+        ("x^(-1/2)", (0.25, 1), UNIT),
+        ("x/x", (0.5, 1), UNIT),
+        ("0*log(x)", (0.01, 1), BOTH),
+        ("log(x)^0", (0.01, 1), BOTH),
+        ("log(x) - log(x)", (0.01, 1), BOTH),
+        ("max(0, log(x))", (0.01, 1), BOTH),
+        ("min(-1, sqrt(x))", UNIT, BOTH),
+    ],
+)
+def test_no_term_may_be_undefined_however_it_is_hidden(term, good, bad):
+    right, wrong = (once(f"20 + {term}", start, ANYWHERE) for start in (good, bad))
+    differ(by_pieces(right, segment(6, 30)), by_pieces(wrong, segment(6, 30)), DEFINED)
+    differ(by_run(right, (6, 30)), by_run(wrong, (6, 30)), UNDEFINED)
+    orbit(right, good[0])
+    with pytest.raises(InvalidProof, match=UNDEFINED):
+        orbit(wrong, bad[0])
+
+
+@pytest.mark.parametrize(
+    ("modes", "good", "bad"),
+    [
+        ("x <= 5 -> 20 + 0*tan(x)", (-1.57, 1.57), (0, 1.571)),
+        ("x <= 5 -> 20 + 0*tan(x)", (1.571, 4.71), (-1.571, 0)),
+        ("x <= 5 -> 20 + 0/x", (-1, -0.1), BOTH),
+        ("sqrt(x) >= 10 -> x", UNIT, BOTH),
+        ("x >= 100 & sqrt(x) >= 0 -> x", UNIT, BOTH),
+        ("x >= 0 & sqrt(x) >= 10 -> x", UNIT, BOTH),
+        ("exp(x) <= 0.01 & sqrt(x) >= 0 -> x", UNIT, BOTH),
+        ("atan(x) >= 0.5 & x^(1/3) >= 10 -> x", UNIT, BOTH),
+        ("x >= 0.5 & x <= 5 -> 20 | sqrt(x) >= 10 -> x", UNIT, BOTH),
+        ("x > 0 & x <= 5 -> 20 + 0*log(x)", (0.1, 1), BOTH),
+        ("x <= 0 -> 20 + sqrt(x)", UNIT, BOTH),
+    ],
+)
+def test_guards_are_defined_everywhere_and_maps_where_their_closed_guards_hold(modes, good, bad):
+    right, wrong = system(modes, good), system(modes, bad)
+    differ(by_pieces(right, segment(19, 22)), by_pieces(wrong, segment(19, 22)), DEFINED)
+    differ(by_run(right, (19, 22)), by_run(wrong, (19, 22)), UNDEFINED)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_guard_may_keep_its_own_map_defined(sign):
+    right, wrong = (
+        system(f"{sign}*x >= {edge} & x <= 5 -> 20 + sqrt({sign}*x)", BOTH) for edge in (0, -0.001)
+    )
+    differ(by_pieces(right, segment(20, 21)), by_pieces(wrong, segment(20, 21)), DEFINED)
+    differ(by_run(right, (20, 21)), by_run(wrong, (20, 21)), UNDEFINED)
+
+
+def test_only_while_inside_may_keep_a_map_defined_by_the_state_set():
+    about = system("sqrt(x)", UNIT, more="state.box = [[0, 1]]")
+    wrong = by_pieces(about, segment(-1, 1))
+    differ(replace(wrong, claim=Claim.WHILE_INSIDE), wrong, DEFINED)
+
+
+def test_a_run_needs_its_map_defined_before_the_horizon_and_not_at_it():
+    right, wrong = (system("log(x)", (0.5, 0.6), more=f"horizon = {k}") for k in (1, 2))
+    differ(by_run(right, ANY), by_run(wrong, ANY, ANY), UNDEFINED)
+
+
+def test_a_run_that_stops_needs_the_guards_defined_at_its_last_states():
+    right, wrong = (system(f"log(x) >= 0 -> x - {c}", (1, 1.5)) for c in (0.75, 1))
+    differ(by_run(right, ANY), by_run(wrong, ANY), UNDEFINED)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize(
+    ("shared", "apart"),
+    [
+        ("abs(x); abs(x)", "abs(x); abs(y)"),
+        ("cos(x); cos(x)", "cos(x); cos(y)"),
+        ("abs(x)*y; abs(x)*y", "abs(x)*y; abs(y)*x"),
+    ],
+)
+def test_a_symbol_is_shared_by_the_uses_of_one_node_alone(shared, apart, degree):
+    def proof(modes):
+        about = system(modes, BOTH, BOTH, more="horizon = 1")
+        return by_run(about, output(ANY, ANY, SMALL, along=[(1, -1)]), degree=degree)
+
+    differ(proof(shared), proof(apart), MISSES)
+
+
+def test_a_join_holds_the_image_under_each_mode():
+    about = system("cos(x); 0 | 0; cos(x)", UNIT, UNIT, more="horizon = 1")
+    right, wrong = (output(ANY, ANY, (-d, d), along=[(1, -1)]) for d in (2, 0.99))
+    differ(by_run(about, right), by_run(about, wrong), MISSES)
+
+
+def test_a_symbol_serves_one_step_alone():
+    about = system("abs(w); x", UNIT, UNIT, more=f"horizon = 2\n{NOISE}")
+    first = output(ANY, ANY, ANY, along=[(1, -1)])
+    right, wrong = (output(ANY, ANY, (-d, d), along=[(1, -1)]) for d in (1.01, 0.99))
+    differ(by_run(about, first, right), by_run(about, first, wrong), MISSES)
+
+
+def test_a_box_narrowed_by_a_guard_serves_that_mode_alone():
+    about = system("x >= 0 -> exp(x) | x <= 0 -> exp(x)", BOTH, more="horizon = 1")
+    differ(by_run(about, (0.36, 2.72)), by_run(about, (0.37, 2.72)), MISSES)
+    differ(by_run(about, (0.36, 2.72)), by_run(about, (0.36, 2.71)), MISSES)
+
+
+def test_corners_do_not_bound_a_function_that_turns():
+    about = system("sin(x)", (0, 3), more="horizon = 1")
+    differ(by_run(about, UNIT, corners=True), by_run(about, (0, 0.999), corners=True), MISSES)
+
+
+def test_a_tail_pays_for_every_mode_and_for_the_error_of_each_function():
+    right, wrong = (system(f"sin(x)/2 | {c}*abs(x)", (0, 0.1)) for c in (0.9, 1.1))
+    differ(by_tail(right, BOTH), by_tail(wrong, BOTH), "not shown to stay in its tail's box")
+
+
+def test_a_tail_needs_its_map_defined_on_all_of_its_box():
+    about = system("sqrt(x)", (0.5, 1))
+    differ(by_tail(about, UNIT), by_tail(about, BOTH), UNDEFINED)
+
+
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [
+        ("exp(x)", lambda: mp.e),
+        ("tan(x) + atan(x) + tanh(x)", lambda: mp.tan(1) + mp.atan(1) + mp.tanh(1)),
+        ("cos(pi*x/7)/log(x + 1)", lambda: mp.cos(mp.pi / 7) / mp.log(2)),
+        ("max(abs(-2*x)^(1/3), min(x, 3))", lambda: mp.cbrt(2)),
+        ("sin(10^30*x)", lambda: mp.sin(10**30)),
+    ],
+)
+def test_a_counterexample_through_functions_is_judged_to_a_hundred_digits(formula, value):
+    with mp.workprec(1000):
+        below = int(mp.floor(value() * 10**100))
+    right, wrong = (f'unsafe.where = ["x >= {k}e-100"]' for k in (below, below + 1))
+    orbit(system(formula, UNIT, more=right), 1)
+    with pytest.raises(InvalidProof, match="may be outside the unsafe set"):
+        orbit(system(formula, UNIT, more=wrong), 1)
+
+
+@pytest.mark.parametrize(
+    ("modes", "good", "bad", "reason"),
+    [
+        ("sin(x) > 0 -> x", 0.5, 0, "guard at step 0 may fail"),
+        ("sin(x) >= 0 -> x", 0, -1e-90, "guard at step 0 may fail"),
+        ("sqrt(x) == 0.5 -> x", 0.25, 0.26, "guard at step 0 may fail"),
+        ("sin(x) <= 2 & x >= 0 -> x", 0, -1, "guard at step 0 may fail"),
+        ("x | log(x) >= 5 -> x", 1, 0, UNDEFINED),
+        ("exp(exp(10*x))", 0, 1, "overflow"),
+    ],
+)
+def test_a_counterexample_meets_its_guard_and_has_all_guards_defined(modes, good, bad, reason):
+    orbit(about := system(modes, BOTH, more=ANYWHERE), good)
+    with pytest.raises(InvalidProof, match=reason):
+        orbit(about, bad)
+
+
+def test_a_chaotic_counterexample_is_followed_as_far_as_it_needs():
+    with mp.workprec(1000):
+        x = mpf(1) / 4
+        for _ in range(200):
+            x = mp.sin(3 * x)
+        near = float(x)
+    right, wrong = (f"unsafe.box = [[{near + d}, {near + d + 2e-9}]]" for d in (-1e-9, 1e-9))
+    orbit(system("sin(3*x)", UNIT, more=right), 0.25, 200)
+    with pytest.raises(InvalidProof, match="may be outside the unsafe set"):
+        orbit(system("sin(3*x)", UNIT, more=wrong), 0.25, 200)
+
+
+@pytest.mark.parametrize("shape", ["abs({})", "max(x, {})", "min(x, {})"])
+def test_every_kink_on_a_counterexample_counts_as_work(shape):
+    def work(depth):
+        formula = "x"
+        for _ in range(depth):
+            formula = shape.format(formula)
+        about = system(formula, UNIT, more=ANYWHERE)
+        with watched(meter := Allowance(math.inf)):
+            orbit(about, 1, 20)
+        return meter.seconds
+
+    assert work(20) > 5 * work(1)
