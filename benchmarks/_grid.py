@@ -61,8 +61,8 @@ def cells_met(first, last, shape):
 
 
 def grid_fraction(system):
-    """The share of the state set that the covering fills, or None past three dimensions."""
-    if system.dimension not in SIDES:
+    """The covering's share of the state set, for polynomials in up to three variables."""
+    if system.dimension not in SIDES or not dynamics_of(system).is_polynomial:
         return None
     shape = (SIDES[system.dimension],) * system.dimension
     lower, upper = np.array(geometry_of(system.state).hull, dtype=float).T

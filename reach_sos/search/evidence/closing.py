@@ -9,6 +9,7 @@ from scipy.linalg import solve_discrete_lyapunov
 from ...algebra.exact import dyadic, floats_around, ring
 from ...algebra.formula import Formula, VariableNode
 from ...proof.document import MAX_TAIL_STEPS
+from ...proof.elementary import MayBeUndefined
 from ...proof.intervals import Exact, exact, hull
 from ...proof.model import Tail
 from ...proof.pieces import Output
@@ -122,7 +123,8 @@ def _carry(course: Course, entering: States, box: Exact, directions: Array) -> _
             if links and ((left <= share * whole).all() or len(links) == MAX_TAIL_STEPS):
                 break
             links.append(link)
-    except (InvalidProof, OverflowError):
+    except (InvalidProof, OverflowError) as error:
+        course.doubts.extend([str(error)] * isinstance(error, MayBeUndefined))
         return None
     wanted = chain.ranges(links)
     sides = chain.sides(wanted)

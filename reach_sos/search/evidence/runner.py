@@ -1,6 +1,6 @@
 """A run under construction. It takes the checker's own steps, and records outputs around them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ...algebra.exact import floats_around
 from ...algebra.geometry import Solid
 from ...algebra.sets import geometry_of
+from ...proof.elementary import MayBeUndefined
 from ...proof.expanded_modes import ExpandedModes
 from ...proof.forms import Forms
 from ...proof.intervals import Exact, hull
@@ -49,6 +50,7 @@ class Course:
         faded: A tail carries a direction back until it adds this many scales to its bound. Less
             takes more steps.
         asked: Directions along which to bound the states. By default, the oblique unsafe faces.
+        doubts: What a step found to be possibly undefined, for the note if no run succeeds.
     """
 
     blank: Proof
@@ -56,6 +58,7 @@ class Course:
     budget: Budget
     faded: float = 1e-3
     asked: Array | None = None
+    doubts: list[str] = field(default_factory=list)
 
     @cached_property
     def stepper(self) -> Stepper:
@@ -145,7 +148,8 @@ class Runner:
             try:
                 states = advance(course.stepper, self.states, self._run, len(self) + 1)
                 output = states and self._output(states)
-            except (InvalidProof, OverflowError):
+            except (InvalidProof, OverflowError) as error:
+                course.doubts.extend([str(error)] * isinstance(error, MayBeUndefined))
                 self.is_lost = True
                 return
             if output and not excess(course.survey, output.hull) < _LOST:

@@ -13,7 +13,7 @@ from .affine import AffineMap
 
 _ORBITS = 8
 """The orbits that are measured. More meet more of the attractors."""
-_MOST_STEPS, _FEWEST_STEPS, _MOST_ENTRIES = 4096, 32, 2**19
+_MOST_STEPS, _FEWEST_STEPS, _MOST_ENTRIES = 4096, 32, 2**21
 """The range of the steps measured, and their Jacobians' entries in all. More is more exact."""
 
 

@@ -73,7 +73,8 @@ def drafts(front: Front, task: Task) -> Iterator[Draft]:
             yield replace(front.draft.copy(), trees=[branch.tree() for branch in branches])
     if shown == math.inf:
         ending = "reaches the horizon" if survey.system.horizon is not None else "can be closed"
-        raise OutOfWork(f"no run {ending} before it blows up")
+        doubt = course.doubts and f"on the sets of a run, {course.doubts[0]}"
+        raise OutOfWork(doubt or f"no run {ending} before it blows up")
 
 
 def _worst(branches: Sequence[Branch]) -> float:
