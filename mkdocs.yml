@@ -1,5 +1,5 @@
 site_name: reach_sos
-site_description: Proved enclosures of the reachable sets of discrete-time polynomial systems
+site_description: Proved enclosures of the reachable sets of discrete-time systems
 theme:
   name: readthedocs
   highlightjs: false

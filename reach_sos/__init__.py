@@ -1,4 +1,4 @@
-"""Where can a discrete-time polynomial system ever go?
+"""Where can a discrete-time system ever go?
 
 The public names load on first use, so importing the package costs nothing.
 """
