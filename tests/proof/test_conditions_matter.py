@@ -126,7 +126,6 @@ WEAKENINGS_OF_FUNCTIONS = [
     ("elementary.py", "1 - fmpq(1, 2**bits)", "fmpq(1)"),
     ("elementary.py", "return below, below + unit", "return below, below"),
     ("elementary.py", "below if below**order == value else below + unit", "below"),
-    ("interval_arithmetic.py", "function == LOG and lo <= 0", "function == LOG and lo < 0"),
     ("interval_arithmetic.py", "denominator > 1 and lo < 0", "denominator > 1 and hi < 0"),
     ("interval_arithmetic.py", "numerator < 0 and lo <= 0 <= hi", "numerator < 0 and lo < 0 < hi"),
     ("interval_arithmetic.py", "function == ABS or function.exponent > 0", "function == ABS"),

@@ -109,6 +109,15 @@ def test_covering_is_of_the_formula_and_not_of_its_polynomial(formula, right, wr
     differ(by_pieces(once(formula), right), by_pieces(once(formula), wrong), OUTSIDE)
 
 
+@pytest.mark.parametrize(
+    ("term", "wrong"),
+    [("min(x, -x)", (9.01, 11)), ("sin(x)*sin(w)", (9.3, 11)), ("abs(x)*abs(w)", (9, 10.99))],
+)
+def test_a_model_of_two_operands_holds_their_extremes(term, wrong):
+    about = once(f"10 + {term}", BOTH, NOISE)
+    differ(by_pieces(about, segment(9, 11)), by_pieces(about, segment(*wrong)), OUTSIDE)
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_landing_pays_for_the_radius(sign):
     about = once(f"10 + {sign}*exp(x)")

@@ -17,13 +17,14 @@ from hypothesis import strategies as st
 
 from reach_sos.algebra import functions
 from reach_sos.algebra.basis import exponents
+from reach_sos.algebra.exact import ring
 from reach_sos.proof.elementary import MayBeUndefined, pi, value_at
 from reach_sos.proof.interpolation import interpolated
 from reach_sos.proof.interval_arithmetic import IntervalArithmetic
 from reach_sos.proof.intervals import exact, halved
 from reach_sos.proof.model import Claim, Division, Proof, Run
 from reach_sos.proof.obligations import Image
-from reach_sos.proof.polynomial_models import drift
+from reach_sos.proof.polynomial_models import ModelArithmetic, drift
 from reach_sos.proof.runs import advance, box_of_starts, first_states
 from reach_sos.proof.squares import series
 from reach_sos.proof.stepping import Stepper
@@ -120,9 +121,10 @@ def compiled(code):
 
 
 def side(rng, widths=(0, 1, 1, 3, 3, 6, 20)):
-    """Often flat, or with an end at zero."""
-    lo = fmpq(rng.choice([0, rng.randint(-12, 12), rng.randint(0, 12)]), 8)
-    return lo, lo + fmpq(rng.choice([0, 1, 2, 3, 3, 3]), 2 ** rng.choice(widths))
+    """Often flat, or with zero at an end or inside."""
+    width = fmpq(rng.choice([0, 1, 2, 3, 3, 3]), 2 ** rng.choice(widths))
+    lo = rng.choice([0 * width, -width * 3 / 8, fmpq(rng.randint(-12, 12), 8), fmpq(1, 2)])
+    return lo, lo + width
 
 
 def sample(rng, box):
@@ -301,7 +303,7 @@ def test_true_values_are_held(holds, examples, least, times):
     assert sum(counts) >= least * len(counts)
 
 
-ARGUMENTS = [fmpq(1, 3), fmpq(355, 226), fmpq(4), fmpq(699), fmpq(1, 2**300), fmpq(10**40)]
+ARGUMENTS = [fmpq(1, 3), fmpq(355, 226), fmpq(100), fmpq(699), fmpq(1, 2**300), fmpq(10**40)]
 
 
 @pytest.mark.parametrize("function", CALLS, ids=str)
@@ -321,7 +323,7 @@ def test_bounds_are_the_neighbours_on_the_grid_whatever_the_precision_of_the_lib
 
 
 def test_values_that_underflow_are_held_and_those_that_overflow_are_refused():
-    plain = IntervalArithmetic()
+    plain, models = IntervalArithmetic(), ModelArithmetic(ring(1).gens(), 1, {})
     lo, hi = plain.call(functions.EXP, [(fmpq(-(10**100)), fmpq(-701))])
     assert lo == 0 < mp.exp(-701) < real(hi)
     tiny = (fmpq(1, 3**500),) * 2
@@ -331,9 +333,19 @@ def test_values_that_underflow_are_held_and_those_that_overflow_are_refused():
         lambda: value_at(functions.EXP, fmpq(701), 64),
         lambda: value_at(functions.power(-2), tiny[0], 64),
         lambda: plain.product((fmpq(2**600),) * 2, (fmpq(2**600),) * 2),
+        lambda: models.combined([fmpq(2**1200)], [models.variable(0).body]),
+        lambda: value_at(functions.LOG, fmpq(0), 64),
     ):
         with pytest.raises(MayBeUndefined):
             overflow()
+
+
+@pytest.mark.parametrize("function", [functions.ABS, functions.power(4)], ids=str)
+def test_the_turn_at_zero_is_held_wherever_it_falls(function):
+    ends = fmpq(-1), fmpq(13, 10)
+    assert IntervalArithmetic().call(function, [ends])[0] == 0
+    q, error = interpolated(function, ends, 1)
+    assert abs(q(fmpq(-3, 23))) <= error
 
 
 def test_turning_points_and_poles_are_found_far_from_the_origin():
