@@ -4,8 +4,10 @@ They are the two neighbours of the true value on a binary grid. So although Arb 
 are the same on every machine and with every version of it.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
-from threading import Lock
+from threading import RLock
 
 from flint import arb, ctx, fmpq
 
@@ -20,8 +22,7 @@ RANGE = 1100
 _LARGEST_EXPONENT = 700
 """The exponential of a larger number overflows, and that of its negative is under 2^-1000."""
 _MOST_BITS = 2**17
-_PRECISION = Lock()
-"""Arb's precision belongs to the whole process. Its bounds hold at any precision."""
+_LOCK = RLock()
 
 
 class MayBeUndefined(InvalidProof):
@@ -29,6 +30,13 @@ class MayBeUndefined(InvalidProof):
 
     def __init__(self, what: object) -> None:
         super().__init__(f"{what} may be undefined, or overflow")
+
+
+@contextmanager
+def arb_precision(bits: int) -> Iterator[None]:
+    """Arb's precision belongs to the whole process. Its bounds hold at any precision."""
+    with _LOCK, ctx.workprec(bits):
+        yield
 
 
 def value_at(function: Function, x: Rational, bits: int) -> Interval:
@@ -60,7 +68,7 @@ def _on_the_grid(function: Function, x: Rational, bits: int) -> Interval:
     precision = 2 * bits
     while precision <= _MOST_BITS:
         announce(lambda: Work(30_000 + precision**2 / 20))  # noqa: B023
-        with _PRECISION, ctx.workprec(precision):
+        with arb_precision(precision):
             ball = arb.pi() if function == PI else getattr(arb(x), function.name)()
         if ball.is_finite():
             middle, radius = ball.mid().fmpq(), ball.rad().fmpq()

@@ -181,7 +181,7 @@ def test_nothing_that_the_checker_rejects_is_returned(monkeypatch):
     def forged(front, task):
         yield Draft(task.survey.system, task.survey.claim, successors={front.entering[0]: ()})
 
-    forgers = [replace(strategy, drafts=forged) for strategy in schedule.STRATEGIES]
+    forgers = [replace(one, drafts=forged, has_pieces=True) for one in schedule.STRATEGIES]
     monkeypatch.setattr(schedule, "STRATEGIES", forgers)
     enclosure = rs.reach(rs.example("quarter"))
     assert enclosure.claim == "none" and "checker rejected" in enclosure.reason

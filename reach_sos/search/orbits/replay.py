@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from functools import reduce
 from operator import add
 
-from flint import arb, ctx, fmpq
+from flint import arb, fmpq
 
 from ...algebra.exact import Rational
 from ...algebra.formula import Formula
 from ...algebra.functions import ABS, PI, Function
+from ...proof.elementary import arb_precision
 from ...systems.dynamics import Dynamics
 
 _BITS = 4096
@@ -29,7 +30,7 @@ def replayed(
     Args:
         inputs: The disturbance and the parameters at each point, the last one included.
     """
-    with ctx.workprec(_BITS):
+    with arb_precision(_BITS):
         state = list(map(arb, start))
         for mode, given in zip(modes, inputs, strict=False):
             state = dynamics.formula(mode).evaluate(_Balls([*state, *map(arb, given)]))
