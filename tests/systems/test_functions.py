@@ -164,6 +164,20 @@ def test_names_and_functions_out_of_place(rest, cause):
         read("x", rest)
 
 
+@pytest.mark.parametrize(
+    ("rest", "cause"),
+    [
+        ('[parameters]\nl = 1\n[definitions]\na = "ℓ*x"\n"ℓ" = "2*l"', "further on"),
+        ('[parameters]\nl = 1\na = "ℓ"\n"ℓ" = 2', "only those above it"),
+        ('[definitions]\n"ｘ" = "3*x"\n[[unsafe]]\nwhere = "ｘ >= 2"', "is a definition"),
+        ('[parameters]\n"ｘ" = 1\na = "x"', "is a variable"),
+    ],
+)
+def test_a_declared_name_never_stands_for_its_lookalike(rest, cause):
+    with pytest.raises(rs.InputError, match=cause):
+        read("x", rest)
+
+
 @pytest.mark.parametrize("name", ["sin", "pi", "π", "ln", "max", "horizon"])
 def test_a_declared_name_wins(name):
     own = sp.Symbol(name)

@@ -29,8 +29,8 @@ class Names:
     """The declared names, each with its node.
 
     Args:
-        elsewhere: For each of the file's names, folded, why a formula can't use it until it is
-            defined here. It hides a built-in name all the same.
+        elsewhere: For each of the file's names, why a formula can't use it until it is defined
+            here. Till then it means no other name, be that built in or a lookalike.
 
     Attributes:
         withheld: For some names, why a formula may never use them here.
@@ -42,6 +42,7 @@ class Names:
         self.withheld: dict[str, str] = {}
         self.used: set[str] = set()
         self._elsewhere = elsewhere
+        self._hidden = {folded(name): reason for name, reason in elsewhere.items()}
         self._lookalikes: dict[str, str | None] = {}
 
     def define(self, name: str, node: int) -> None:
@@ -54,14 +55,16 @@ class Names:
         """The node of `name`, or of the only name that looks like it: x1 for x₁."""
         if name in self.withheld:
             raise InputError(f"{quoted(name)} {self.withheld[name]}")
+        if name in self._elsewhere and name not in self.nodes:
+            raise InputError(f"{quoted(name)} {self._elsewhere[name]}")
         declared = name if name in self.nodes else self._lookalikes.get(folded(name))
         if declared is not None:
             self.used.add(declared)
             return self.nodes[declared]
         if folded(name) in self._lookalikes:
             raise InputError(f"unknown name {quoted(name)}; several names look like it")
-        if folded(name) in self._elsewhere:
-            raise InputError(f"{quoted(name)} {self._elsewhere[folded(name)]}")
+        if folded(name) in self._hidden:
+            raise InputError(f"{quoted(name)} {self._hidden[folded(name)]}")
         return None
 
 

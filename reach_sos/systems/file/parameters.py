@@ -17,7 +17,6 @@ from ..dynamics import Symbols
 from ..expander import Quota
 from .keys import MOVE_IT, is_first_key
 from .scope import Scope
-from .tokens import folded
 from .values import formula_text, text_of
 
 _NOT_IN_SETS = "so only the dynamics and the guards may use it"
@@ -90,7 +89,7 @@ class Parameters:
     def set_scope(self, variables: Symbols) -> Scope:
         """The scope of a set in these variables, which may use only the rational parameters."""
         own = [x.name for x in variables]
-        defined = {folded(name): f"is a definition, {_NOT_IN_SETS}" for name in self._definitions}
+        defined = dict.fromkeys(self._definitions, f"is a definition, {_NOT_IN_SETS}")
         scope = Scope(own, self._certain, self.scope.quota, elsewhere=self._elsewhere | defined)
         for name in set(self._names) - self._certain.keys():
             varies = self.scope.names.nodes[name] in self.scope.graph.varying
@@ -151,7 +150,7 @@ def _elsewhere(
         "is not defined yet: a parameter may use only those above it": parameters,
         "is a variable, which can't be used here": [x.name for x in variables],
     }
-    return {folded(name): reason for reason, names in groups.items() for name in names}
+    return {name: reason for reason, names in groups.items() for name in names}
 
 
 def _overrides(overrides: Mapping[str, Any], table: dict[str, Any]) -> dict[str, Any]:
