@@ -195,6 +195,18 @@ def test_a_case_is_that_of_one_kink_alone():
         differ(right, wrong, OUTSIDE)
 
 
+def test_a_kink_that_is_divided_twice_keeps_both_of_its_cases():
+    inner = Division(True, 0, 1, 1)
+    about, tree = once("10 + max(x, 0*x)", BOTH), Division(True, 0, inner, inner)
+
+    def proof(*first):
+        return by_pieces(about, segment(9, 10), segment(10, 11), tree=tree, first=first)
+
+    right = proof((0,), (1,), (0,), (1,))
+    differ(right, proof((), (1,), (0,), (1,)), "patch 0: outside")
+    differ(right, proof((0,), (1,), (0,), (0,)), "patch 3: outside")
+
+
 def test_a_guard_bounds_only_a_multiple_of_itself():
     about = system("x <= 0 -> 10 + exp(x + w)", BOTH, more=NOISE)
     differ(by_pieces(about, segment(10, 18)), by_pieces(about, segment(10, 12.7)), OUTSIDE)
@@ -273,6 +285,30 @@ def test_only_while_inside_may_keep_a_map_defined_by_the_state_set():
     about = system("sqrt(x)", UNIT, more="state.box = [[0, 1]]")
     wrong = by_pieces(about, segment(-1, 1))
     differ(replace(wrong, claim=Claim.WHILE_INSIDE), wrong, DEFINED)
+
+
+@pytest.mark.parametrize("formula", ["sqrt(x)", "10 + sqrt(x)"])
+def test_an_undefined_image_does_not_count_as_leaving_the_state_set(formula):
+    right, wrong = (system(formula, s, more=f"state.box = [{list(s)}]") for s in (UNIT, BOTH))
+    differ(
+        *(by_pieces(s, segment(-1, 1), claim=Claim.WHILE_INSIDE) for s in (right, wrong)), DEFINED
+    )
+
+
+@pytest.mark.parametrize(
+    "modes",
+    [
+        "x <= 5 -> 20 + abs(sqrt(x))",
+        "x <= 5 -> 20 + sqrt(min(x, 2*x))",
+        "x <= 5 -> 20 + abs(x) + sqrt(x)",
+        "abs(x) >= 100 & x^(1/3) >= 0 -> x | x <= 5 -> 20",
+    ],
+)
+@pytest.mark.parametrize("inner", [1, Division(True, 0, 1, 1)])
+def test_the_cases_of_a_kink_hide_no_undefined_term(modes, inner):
+    tree = Division(True, 0, inner, inner)
+    right, wrong = (system(modes, start) for start in ((0.25, 1), BOTH))
+    differ(*(by_pieces(s, segment(19, 23), tree=tree) for s in (right, wrong)), DEFINED)
 
 
 def test_a_run_needs_its_map_defined_before_the_horizon_and_not_at_it():
@@ -382,6 +418,29 @@ def test_a_chaotic_counterexample_is_followed_as_far_as_it_needs():
     orbit(system("sin(3*x)", UNIT, more=right), 0.25, 200)
     with pytest.raises(InvalidProof, match="may be outside the unsafe set"):
         orbit(system("sin(3*x)", UNIT, more=wrong), 0.25, 200)
+
+
+@pytest.mark.parametrize(
+    ("stated", "same", "other"),
+    [
+        ("x/2", "x*0.5", "x/2 + 0*log(x)"),
+        ("x/2", "x/(x - x + 2)", "x*x/x/2"),
+        ("sin(x) + x", "x + sin(x)", "x + sin(x) + log(x) - log(x)"),
+        ("min(x, 2)", "min(2, x)", "max(x, 2)"),
+        ("sqrt(x)", "x^0.5", "x^(1/3)"),
+        ("sin(x) >= 0 -> x", "0 <= sin(x) -> x", "sin(x) > 0 -> x"),
+        ("sin(x) >= 0 -> x", "0 <= sin(x) -> x", "sin(x) <= 0 -> x"),
+        ("x >= 0 -> x", "0 <= x -> x", "x >= 0 & log(x) <= 5 -> x"),
+    ],
+)
+def test_a_proof_is_about_its_own_formulas_with_nothing_cancelled(stated, same, other):
+    stated, same, other = (
+        system(modes, UNIT, more="horizon = 1") for modes in (stated, same, other)
+    )
+    data = encode(by_run(stated, ANY))
+    check(data, system=same)
+    with pytest.raises(InvalidProof, match="about another system"):
+        check(data, system=other)
 
 
 @pytest.mark.parametrize("shape", ["abs({})", "max(x, {})", "min(x, {})"])
