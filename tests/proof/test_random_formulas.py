@@ -348,6 +348,15 @@ def test_the_turn_at_zero_is_held_wherever_it_falls(function):
     assert abs(q(fmpq(-3, 23))) <= error
 
 
+@pytest.mark.parametrize(
+    ("function", "lo", "hi"),
+    [(functions.SIN, 1, 5), (functions.SIN, -2, 2), (functions.COS, -1, 4), (functions.COS, 3, 7)],
+    ids=str,
+)
+def test_a_wave_reaches_both_of_its_turns(function, lo, hi):
+    assert IntervalArithmetic().call(function, [(fmpq(lo), fmpq(hi))]) == (-1, 1)
+
+
 def test_turning_points_and_poles_are_found_far_from_the_origin():
     k = 2**50
     near = fmpq(int((k + 0.5) * mp.pi * 2**20), 2**20)
