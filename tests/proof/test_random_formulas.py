@@ -213,7 +213,8 @@ def models_hold(rng):
     """Some patch has each point among its own: with its image, or if there is none, with doubt."""
     case, count = Case(rng, (0, 1, 1, 3, 20)), 0
     moving = [k for k, (lo, hi) in enumerate(case.box) if lo < hi]
-    mode, tree = rng.randrange(len(case.modes)), division(rng, len(moving), rng.randint(0, 3))
+    mode = rng.randrange(len(case.modes))
+    tree = division(rng, max(1, len(moving)), rng.randint(0, 3))
     note(tree)
     whole = next(s for s in case.proof.under_modes("initial", 0) if s.mode == mode)
     case.proof.divisions[whole] = tree
@@ -238,7 +239,7 @@ def models_hold(rng):
             value = case.image(mode, list(map(real, point)))
         except Undefined:
             value = Undefined
-        z = [(point[k] - middle[k]) / radius[k] for k in moving]
+        z = [(point[k] - middle[k]) / radius[k] for k in moving] or [fmpq(0)]
         if value is not None:
             found = [image for image in images if has(image, z, value)]
             assert found, point
@@ -261,7 +262,8 @@ def traced_steps_hold(rng):
     for start in (sample(rng, box) for _ in range(6)):
         z = [(x - c) / r for x, c, r in zip(start, *halved(box), strict=True) if r]
         pairs = combinations_with_replacement(range(len(z) * (run.degree == 2)), 2)
-        own = np.array(z + [2 * z[i] ** 2 - 1 if i == j else z[i] * z[j] for i, j in pairs])
+        products = [2 * z[i] ** 2 - 1 if i == j else z[i] * z[j] for i, j in pairs]
+        own = np.array(z + products, object)
         x, y, c = map(real, start)
         for states in listed[1:]:
             point = [x, y, real(sample(rng, case.box)[2]), c]
