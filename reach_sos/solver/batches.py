@@ -2,14 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from functools import partial
 
 import numpy as np
 
 from ..support.arrays import Array
 from .cones import Cones, Rays, Semidefinite
 from .program import Nonnegative, Rows, SumOfSquares
-from .schur import Factor, factorize
+from .schur import SchurFactors
 
 
 class Batch:
@@ -83,7 +82,7 @@ class _SquaresBatch(Batch):
         self.data_size = self.data_size.max(axis=1, keepdims=True)
         self._reduction = blocks[0].reduction
         self._nodes = len(blocks[0].rows.offset)
-        self._factors: list[Factor] = []
+        self._factors = SchurFactors(len(blocks))
         self._rng = np.random.default_rng(0)
         self._counts = [len(block.multipliers) for block in blocks]
         by_order = defaultdict(list)
@@ -109,19 +108,14 @@ class _SquaresBatch(Batch):
         return y if self._reduction is None else y @ self._reduction
 
     def factor(self) -> None:
-        hard = [factor.order is not None for factor in self._factors] or [False] * len(self.members)
-        self._factors = []
+        self._factors.release()
         schur = np.zeros((len(self.members), self._nodes, self._nodes))
         for cones in self.cones:
             cones.add_schur(schur)
         if self._reduction is not None:
             full = np.tril(schur[0]) + np.tril(schur[0], -1).T
             schur = (self._reduction @ full @ self._reduction.T)[None]
-        self._factors = [
-            factorize(matrix, partial(self._sketch, owner), hard[owner])
-            for owner, matrix in enumerate(schur)
-        ]
-        self.flops += sum(factor.flops for factor in self._factors)
+        self.flops += self._factors.factor(schur, self._sketch)
 
     def _sketch(self, owner: int, count: int) -> Array:
         columns = np.zeros((self._nodes, count))
@@ -131,8 +125,7 @@ class _SquaresBatch(Batch):
 
     def solve(self, values: Array, transpose: bool = False) -> Array:
         self.flops += values.size * values.shape[1]
-        pairs = zip(self._factors, values, strict=True)
-        return np.array([factor.solve(block, transpose) for factor, block in pairs])
+        return self._factors.solve(values, transpose)
 
     def gram_factors(self, iterate: Sequence[tuple[Array, Array]]) -> list[list[Array]]:
         factors = [[np.zeros((0, 0))] * count for count in self._counts]

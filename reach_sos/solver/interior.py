@@ -75,7 +75,7 @@ def _step(
     predictor = point.direction([-cones.point() for cones in point.cones])
     steps = point.predictor_lengths(predictor)
     ratio = max(0.0, point.complementarity_after(predictor, *steps)) / point.complementarity
-    centring = min(1.0, ratio ** max(2.0, 3 * min(steps) ** 2))
+    centring = min(settings.most_centring, ratio ** max(2.0, 3 * min(steps) ** 2))
     # Closing the gap further than asked would only make the residuals harder to remove.
     gap = settings.gap_at(now.objective)
     floor = min(0.3 * gap * (1 + abs(now.objective)), point.complementarity)

@@ -53,7 +53,7 @@ class Iterate:
         self.cones = [cones for batch in batches for cones in batch.cones]
         self.x = np.zeros(len(cost))
         self.y = [np.zeros_like(batch.offset) for batch in batches]
-        self._newton_flops = 0.0
+        self._system = NewtonSystem(batches, len(cost))
         self.data_size = max(float(batch.data_size.max()) for batch in batches)
         # A large dual start lets the primal become feasible at once, while it is still accurate.
         start = start or (10 * self.data_size, 1e3 * max(10, np.abs(cost).max(initial=0)))
@@ -63,7 +63,7 @@ class Iterate:
 
     @property
     def flops(self) -> float:
-        return self._newton_flops + sum(
+        return self._system.flops + sum(
             b.flops + sum(c.flops for c in b.cones) for b in self.batches
         )
 
@@ -112,9 +112,7 @@ class Iterate:
         ]
 
     def factor(self) -> None:
-        self._system: NewtonSystem | None = None
-        self._system = NewtonSystem(self.batches, len(self.x))
-        self._newton_flops += self._system.flops
+        self._system.factor()
 
     def keep_dual_residual(self, share: float) -> None:
         """Make later directions leave this share of the dual residual.
@@ -185,7 +183,6 @@ class Iterate:
 
     def _correction(self, rows: Sequence[Array], free: Array) -> Direction:
         """It is added to dZ: recomputing dZ from the whole dy would bring the error back."""
-        assert self._system is not None
         dx, dy = self._system.solve(rows, free)
         parts = zip(self.batches, dy, strict=True)
         dz = [cones.adjoint(batch.expand(y)) for batch, y in parts for cones in batch.cones]

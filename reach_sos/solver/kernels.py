@@ -84,24 +84,33 @@ def least_eigenvalue(stack: Array) -> float:
     """The least eigenvalue in a stack; for large matrices, a Lanczos estimate from below."""
     if stack.shape[1] >= _LANCZOS_ORDER:
         return min(_lanczos(matrix, _LANCZOS_STEPS)[0] for matrix in stack)
-    if len(stack) > 3 * _SUSPECTS:
-        # |X^4|^(1/4) bounds the spectrum for the price of two products, and clears most of them.
-        power = stack @ stack
-        power = power @ power
-        radii = np.einsum("kij,kij->k", power, power) ** 0.125
-        suspects = np.argpartition(radii, -_SUSPECTS)[-_SUSPECTS:]
-        least = float(np.linalg.eigvalsh(stack[suspects])[:, 0].min())
-        radii[suspects] = -np.inf
-        return float(np.linalg.eigvalsh(stack[radii > -least])[:, 0].min(initial=least))
-    return float(np.linalg.eigvalsh(stack)[:, 0].min())
+    return _small_range(stack, both=False)[0]
 
 
 def eigenvalue_range(stack: Array) -> tuple[float, float]:
     """The least and the greatest eigenvalue in a stack, roughly for large matrices."""
     if stack.shape[1] < _LANCZOS_ORDER:
+        return _small_range(stack, both=True)
+    values = np.array([_lanczos(matrix, _LANCZOS_STEPS // 2) for matrix in stack])
+    return float(values.min()), float(values.max())
+
+
+def _small_range(stack: Array, both: bool) -> tuple[float, float]:
+    """The greatest eigenvalue is right only if `both` are asked for."""
+    if len(stack) <= 3 * _SUSPECTS:
         values = np.linalg.eigvalsh(stack)
-    else:
-        values = np.array([_lanczos(matrix, _LANCZOS_STEPS // 2) for matrix in stack])
+        return float(values.min()), float(values.max())
+    # |X^4|^(1/4) bounds the spectrum for the price of two products, and clears most of them.
+    middles = stack.diagonal(axis1=1, axis2=2).mean(axis=1)
+    power = stack - middles[:, None, None] * np.eye(stack.shape[1])
+    for _ in range(2):
+        power = power @ power
+    radii = np.einsum("kij,kij->k", power, power) ** 0.125
+    lows, highs = middles - radii, middles + radii
+    suspects = [np.argpartition(ends, _SUSPECTS)[:_SUSPECTS] for ends in (lows, -highs)[: 1 + both]]
+    values = np.linalg.eigvalsh(stack[np.concatenate(suspects)])
+    others = (lows < values.min()) | (both & (highs > values.max()))
+    values = np.vstack([values, np.linalg.eigvalsh(stack[others])])
     return float(values.min()), float(values.max())
 
 

@@ -3,36 +3,11 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import blas, lapack
-from scipy.sparse.linalg import splu
 
-from ..support.arrays import Array, Indices
+from ..support.arrays import Array
 from .batches import Batch
-from .kernels import transposed
-
-
-def is_sparse(columns: Sequence[Indices], unknowns: int) -> bool:
-    """Whether there are many unknowns, and each block touches few of them."""
-    return unknowns > 120 and 4 * max(c.shape[-1] for c in columns) < unknowns
-
-
-def sparse_gram(columns: Sequence[Indices], stacks: Sequence[Array], size: int) -> sparse.csc_array:
-    """A' A for a matrix A given as stacks of blocks and the columns of each block."""
-    grams = [(transposed(stack) @ stack).ravel() for stack in stacks]
-    down = [np.repeat(c, c.shape[1], axis=1).ravel() for c in columns]
-    across = [np.tile(c, c.shape[1]).ravel() for c in columns]
-    entries = np.concatenate(grams), (np.concatenate(down), np.concatenate(across))
-    return sparse.csc_array(entries, shape=(size, size))
-
-
-def sparse_factor(gram: sparse.csc_array) -> sparse.linalg.SuperLU:
-    """Factor a semidefinite matrix without pivoting, with its diagonal raised by rounding."""
-    gram.setdiag(gram.diagonal() * (1 + 1e-14) + 1e-300)
-    try:
-        return splu(gram, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(str(error)) from error
+from .coupling import SparseGram, is_sparse
 
 
 class NewtonSystem:
@@ -42,16 +17,21 @@ class NewtonSystem:
     def __init__(self, batches: Sequence[Batch], unknowns: int) -> None:
         self._batches, self._unknowns = batches, unknowns
         self.flops = 0.0
-        for batch in batches:
-            batch.factor()
-        self._scaled = [batch.solve(batch.matrix) for batch in batches]
         columns = [batch.columns for batch in batches]
-        self._solve_free: Callable[[Array], Array]
-        if not unknowns:
-            self._solve_free = np.copy
-        elif is_sparse(columns, unknowns):
-            self._solve_free = sparse_factor(sparse_gram(columns, self._scaled, unknowns)).solve
-        else:
+        self._gram = SparseGram(columns, unknowns) if is_sparse(columns, unknowns) else None
+        self._scaled: list[Array] = []
+        self._solve_free: Callable[[Array], Array] = np.copy
+
+    def factor(self) -> None:
+        """At the cones' present scaling."""
+        self._scaled, self._solve_free = [], np.copy  # Their memory is needed.
+        for batch in self._batches:
+            batch.factor()
+        self._scaled = [batch.solve(batch.matrix) for batch in self._batches]
+        if self._gram:
+            self._gram.factor(self._scaled)
+            self._solve_free = self._gram.solve
+        elif self._unknowns:
             upper = self._triangle()
             self._solve_free = lambda r: blas.dtrsv(upper, blas.dtrsv(upper, r, trans=1))
 

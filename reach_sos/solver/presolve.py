@@ -1,5 +1,6 @@
 """Remove equalities and undetermined unknowns before a solve, and put them back after it."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.linalg import cho_solve, lapack
 
 from ..support.arrays import Array
 from .batches import reduced_rows
-from .newton import is_sparse, sparse_factor, sparse_gram
+from .coupling import SparseGram, is_sparse
 from .program import Nonnegative, Program, Rows, SumOfSquares, Zero
 
 _DEPENDENT = 1e-13
@@ -85,10 +86,11 @@ class Presolved:
             columns.append(rows.columns[None])
             stacks.append(rows.matrix[None])
         if columns and is_sparse(columns, size):
-            gram = sparse_gram(columns, stacks, size)
-            diagonal, factor = gram.diagonal(), sparse_factor(gram)
-            if (factor.U.diagonal()[factor.perm_c] > 10 * _DEPENDENT * diagonal + 1e-200).all():
-                return
+            sparse = SparseGram(columns, size)
+            with suppress(np.linalg.LinAlgError):
+                diagonal = sparse.factor(stacks)
+                if (sparse.pivots() > 10 * _DEPENDENT * diagonal + 1e-200).all():
+                    return
         gram = np.zeros((size, size))
         for (places,), (matrix,) in zip(columns, stacks, strict=True):
             gram[np.ix_(places, places)] += matrix.T @ matrix

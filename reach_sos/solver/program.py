@@ -125,6 +125,9 @@ class Settings:
     """The dual residual to aim at, if not `gap`."""
     loose_dual_residual: float | None = None
     """The dual residual that an optimal point may have, if not `loose_gap`."""
+    most_centring: float = 1.0
+    """The largest share of the gap that a step aims to keep. Among thousands of small cones, one
+    always blocks the predictor, and less centring than that suggests then takes fewer steps."""
 
     def gap_at(self, objective: float) -> float:
         """The relative gap to aim at, at this value of the objective."""

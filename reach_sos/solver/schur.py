@@ -7,16 +7,19 @@ B's columns. That gives them to within a small factor, and refinement does the r
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..support.arrays import Array, Indices
+from ..support.arrays import Array, Indices, Mask
 from ..support.meter import announce
 
 _RELIABLE_PIVOT = 1e-10
 _LOST_PIVOT = 1e-13
 _OVERSAMPLING = 8
+_SMALL, _MANY = 100, 4
+"""With at least so many blocks of at most that size, a call for each costs more than its work."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,3 +75,46 @@ def factorize(matrix: Array, sketch: Callable[[int], Array], was_hard: bool) -> 
         flops += lost * (rank**2 + 2 * count * (size + lost))
     upper *= roots[order]
     return Factor(upper, order, flops)
+
+
+class SchurFactors:
+    """The factors of a stack of blocks. Many small ones are inverted, to be used in one call."""
+
+    def __init__(self, count: int) -> None:
+        self._was_hard = np.zeros(count, dtype=bool)
+        self._factors: dict[int, Factor] = {}
+        self._inverses: Array | None = None
+
+    def release(self) -> None:
+        self._factors, self._inverses = {}, None
+
+    def factor(self, stack: Array, sketch: Callable[[int, int], Array]) -> float:
+        """As `factorize`, where `sketch` takes a block's place first. Returns the flops."""
+        count, size, _ = stack.shape
+        is_done = np.zeros(count, dtype=bool)
+        if size <= _SMALL and count >= _MANY:
+            self._inverses, is_done = _inverse_factors(stack)
+        for k in np.flatnonzero(~is_done).tolist():
+            self._factors[k] = found = factorize(stack[k], partial(sketch, k), self._was_hard[k])
+            self._was_hard[k] = found.order is not None
+        return int(is_done.sum()) * size**3 / 1.5 + sum(f.flops for f in self._factors.values())
+
+    def solve(self, values: Array, transpose: bool) -> Array:
+        """As `Factor.solve`, for a stack of matrices."""
+        if self._inverses is None:
+            result = np.empty_like(values)
+        else:
+            result = (self._inverses.swapaxes(1, 2) if transpose else self._inverses) @ values
+        for k, factor in self._factors.items():
+            result[k] = factor.solve(values[k], transpose)
+        return result
+
+
+def _inverse_factors(stack: Array) -> tuple[Array, Mask]:
+    """Each L^-1, and whether its pivots were reliable."""
+    inverses, is_done = stack.copy(), np.ones(len(stack), dtype=bool)
+    for k, matrix in enumerate(inverses.swapaxes(1, 2)):
+        is_done[k] = not lapack.dpotrf(matrix, overwrite_a=1)[1]
+        lapack.dtrtri(matrix, overwrite_c=1)
+    shrinking = inverses.diagonal(axis1=1, axis2=2) ** 2 * stack.diagonal(axis1=1, axis2=2)
+    return inverses, is_done & (_RELIABLE_PIVOT * shrinking < 1).all(axis=1)
