@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,9 @@ from ..support.arrays import Array
 from ..support.meter import announce
 from .exact import Poly, dyadic, ring
 from .floats import ENTRIES_AT_ONCE, Products
+
+Powers: TypeAlias = tuple[int, ...]
+"""The exponent of each variable in a monomial."""
 
 
 @cache

@@ -8,13 +8,13 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 from scipy import linalg
 
+from ..algebra.basis import Powers
 from ..algebra.floats import FloatMap
 from ..algebra.nodes import Nodes
 from ..solver.program import GramTerm
 from ..support.arrays import Array
 from .cone import Cone
 from .generators import Factors, Generators
-from .precise import Powers
 from .sparsity import monomial_values, newton_cut, products_of
 
 Roots = TypeVar("Roots")

@@ -9,8 +9,6 @@ from scipy import linalg
 from ..algebra.exact import Poly, compose, dyadic, ring
 from ..support.arrays import Array
 
-Powers = tuple[int, ...]
-
 _GAIN = 1e-13
 """One pass of Gram-Schmidt in floats undoes this much dependence. Less would risk overshooting."""
 

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.basis import exponents
+from ..algebra.basis import Powers, exponents
 from ..support.arrays import Array
-from .precise import Powers
 
 
 def newton_cut(support: set[Powers], dimension: int, degree: int) -> list[Powers]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
+from ..algebra.basis import Powers
 from ..algebra.conditions import Condition
 from ..algebra.exact import Poly, compose, rational, ring, to_sympy
 from ..algebra.frame import Frame
@@ -14,7 +15,6 @@ from ..algebra.sets import SemialgebraicSet, geometry_of
 from ..certificates.generators import Factors
 from ..certificates.module import SampledModule
 from ..certificates.nodes import Sizes, nodes_on
-from ..certificates.precise import Powers
 from ..certificates.refit import RefittedModule
 from ..solver.cost import Shape
 from ..support.arrays import Array

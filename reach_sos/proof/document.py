@@ -21,6 +21,7 @@ from .model import (
     Division,
     Evidence,
     Fork,
+    Opposition,
     Proof,
     Run,
     Source,
@@ -28,13 +29,14 @@ from .model import (
     Tail,
     Term,
 )
+from .names import read_cut
 from .pieces import OrientedBox, Output, Piece
 from .ranges import check_size
 from .squares import basis_of
 
 FORMAT = 2
 """Format 1 is written for a polynomial system with no horizon or uncertain parameter, if its
-proof has no runs and no models."""
+proof has no runs, models, cut conditions or oppositions."""
 MAX_MODEL_DEGREE = 12
 MAX_DEPTH = 200
 MAX_ORDER = 3000
@@ -59,6 +61,8 @@ def to_document(proof: Proof) -> tuple[dict[str, Any], Array]:
         if isinstance(node, Split):
             halves = {"below": evidence(node.below), "above": evidence(node.above)}
             return {"axis": node.axis, "at": node.at, **halves}
+        if isinstance(node, Opposition):
+            return {"strict": node.strict, "other": node.other, "factor": str(node.factor)}
         if isinstance(node, Certificate):
             return [{"conditions": t.conditions, **array(t.multiplier)} for t in node.terms]
         return node
@@ -84,6 +88,7 @@ def to_document(proof: Proof) -> tuple[dict[str, Any], Array]:
     orbit, system = proof.counterexample, proof.system
     is_old = system.horizon is None and system.parameters is None
     is_old = is_old and dynamics_of(system).is_polynomial and not (proof.trees or proof.divisions)
+    is_old = is_old and all(map(_is_old, proof.evidence.values()))
     document = {
         "format": 1 if is_old else FORMAT,
         "claim": proof.claim.value,
@@ -108,6 +113,14 @@ def to_document(proof: Proof) -> tuple[dict[str, Any], Array]:
     if proof.divisions:
         document["models"] = {str(k): _plain_division(v) for k, v in proof.divisions.items()}
     return document, np.concatenate(chunks).astype("<f8")
+
+
+def _is_old(node: Evidence) -> bool:
+    if isinstance(node, Split):
+        return _is_old(node.below) and _is_old(node.above)
+    if isinstance(node, Certificate):
+        return not any(read_cut(name) for term in node.terms for name in term.conditions)
+    return isinstance(node, str) and not read_cut(node)
 
 
 def _plain_division(node: Division | int) -> Any:
@@ -235,6 +248,9 @@ def _evidence(node: Any, arrays: _Arrays, depth: int) -> Evidence:
         return node
     if isinstance(node, list):
         return Certificate(tuple(_term(term, arrays) for term in node))
+    if "strict" in _typed(node, dict, "a piece of evidence"):
+        factor = _rational(node.get("factor"))
+        return Opposition(_field(node, "strict", str), _field(node, "other", str), factor)
     if not math.isfinite(at := _field(node, "at", float)):
         raise InvalidProof("a split is not at a finite place")
     below, above = (_evidence(node.get(half), arrays, depth + 1) for half in ("below", "above"))

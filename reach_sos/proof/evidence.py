@@ -6,14 +6,23 @@ from functools import reduce
 from flint import fmpq
 
 from ..algebra.conditions import Condition, Relation
-from ..algebra.exact import Poly, combination, degree_of, dyadic, product, ring
+from ..algebra.exact import Poly, Rational, combination, degree_of, dyadic, product, ring
 from ..algebra.geometry import Interval
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
-from .model import Certificate, Evidence, Split, Term
-from .names import wall
+from .model import Certificate, Evidence, Opposition, Split, Term
+from .names import read_cut, wall
 from .obligations import Obligation
-from .ranges import check_size, is_positive_everywhere, restricted, stays_below_zero, value_range
+from .ranges import (
+    chebyshev_product,
+    check_size,
+    in_chebyshev,
+    is_never_positive,
+    is_positive_everywhere,
+    restricted,
+    stays_below_zero,
+    value_range,
+)
 from .squares import basis_of, series, sum_of_squares
 
 Sides = tuple[Interval, ...]
@@ -37,6 +46,23 @@ def fails_throughout(condition: Condition) -> bool:
     return stays_below_zero(poly, or_equal=relation is Relation.POSITIVE) or (
         relation is Relation.ZERO and stays_below_zero(-poly)
     )
+
+
+def are_opposed(strict: Condition, other: Condition, factor: Rational) -> bool:
+    """Whether the two are shown to hold together nowhere on the cube."""
+    total = combination([fmpq(1), factor], [strict.poly, other.poly])
+    return strict.relation is Relation.POSITIVE and factor >= 0 and is_never_positive(total)
+
+
+def cut_to(condition: Condition, degree: int) -> Condition:
+    """An inequality of that degree, which holds wherever the condition does on the cube."""
+    whole, scale = in_chebyshev(condition.poly)
+    kept = {powers: c for powers, c in whole.items() if sum(powers) <= degree}
+    remainder = sum(abs(c) for powers, c in whole.items() if powers not in kept)
+    origin = (0,) * condition.poly.context().nvars()
+    kept[origin] = kept.get(origin, 0) + remainder
+    factors = [fmpq(c, scale) for c in kept.values()]
+    return Condition(combination(factors, list(map(chebyshev_product, kept))))
 
 
 def discharge(obligation: Obligation, evidence: Evidence | None) -> None:
@@ -87,6 +113,12 @@ def _check_on(box: Sides, obligation: Obligation, evidence: Evidence) -> None:
     elif isinstance(evidence, Certificate):
         if not value_range(_total(evidence, obligation, box))[1] < 0:
             raise InvalidProof("its certificate is not shown to be negative on its box")
+    elif isinstance(evidence, Opposition):
+        strict, other = (
+            _condition_on(box, obligation, n) for n in (evidence.strict, evidence.other)
+        )
+        if not are_opposed(strict, other, evidence.factor):
+            raise InvalidProof("its two conditions are not shown to exclude each other")
     elif not fails_throughout(_condition_on(box, obligation, evidence)):
         raise InvalidProof(f"the condition '{evidence}' is not shown to fail on its box")
 
@@ -95,9 +127,12 @@ def _condition_on(box: Sides, obligation: Obligation, name: str) -> Condition:
     """A named condition in the box's own coordinates z. "wall k" is 1 - z_k^2 >= 0."""
     if condition := obligation.conditions.get(name):
         return Condition(restricted(condition.poly, box), condition.relation)
-    for axis, z in enumerate(ring(len(box)).gens()):
-        if name == wall(axis) and not obligation.everywhere:
-            return Condition(1 - z * z)
+    if not obligation.everywhere:  # These hold on the box alone.
+        if (cut := read_cut(name)) and cut[0] in obligation.conditions:
+            return cut_to(_condition_on(box, obligation, cut[0]), cut[1])
+        for axis, z in enumerate(ring(len(box)).gens()):
+            if name == wall(axis):
+                return Condition(1 - z * z)
     raise InvalidProof(f"it has no condition {name[:40]!r}")
 
 

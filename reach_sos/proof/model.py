@@ -130,7 +130,16 @@ class Split:
     above: "Evidence"
 
 
-Evidence: TypeAlias = str | Certificate | Split
+@dataclass(frozen=True)
+class Opposition:
+    """A strict condition plus `factor` times another is nowhere positive. This needs no margin."""
+
+    strict: str
+    other: str
+    factor: Rational
+
+
+Evidence: TypeAlias = str | Certificate | Opposition | Split
 """Why a set has no point in a box. Text names a condition that fails on the whole box."""
 
 

@@ -1,5 +1,6 @@
 """The names by which evidence refers to an obligation's conditions. Proof files rely on them."""
 
+import re
 from collections.abc import Collection
 
 MISS = "miss"
@@ -8,6 +9,7 @@ BEYOND = "beyond"
 """The source passes a bound, a hull or the state set."""
 
 _LOW, _HIGH = "low ", "high "
+_CUT = re.compile("(.{1,40}) cut ([1-9][0-9]{0,2})")
 
 
 def low(axis: int) -> str:
@@ -28,6 +30,17 @@ def level(number: int) -> str:
 def wall(axis: int) -> str:
     """1 - z^2 >= 0, for a coordinate z of the box that the evidence is on."""
     return f"wall {axis}"
+
+
+def cut(name: str, degree: int) -> str:
+    """The condition `name`, weakened to one of that degree."""
+    return f"{name} cut {degree}"
+
+
+def read_cut(name: str) -> tuple[str, int] | None:
+    """The arguments from which `cut` made this name, if it did."""
+    match = _CUT.fullmatch(name)
+    return (match[1], int(match[2])) if match else None
 
 
 def opposite_faces(names: Collection[str]) -> list[tuple[str, str]]:

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 from flint import fmpq, fmpz_poly
 
-from ..algebra.exact import Poly, Rational, combination, degree_of, exponent_of, product, ring
+from ..algebra.exact import Poly, Rational, combination, degree_of, exponent_of, product
 from ..algebra.geometry import Interval
 from ..support.meter import Work, announce
 from .elementary import RANGE, MayBeUndefined
 from .interval_arithmetic import within
-from .ranges import composed, in_chebyshev, upper_bound, value_range
+from .ranges import chebyshev_product, composed, in_chebyshev, upper_bound, value_range
 from .tracking import Tracked, Tracking
 
 _SHORT, _BITS = 160, 60
@@ -110,21 +109,9 @@ class ModelArithmetic(Tracking[Model]):
             coefficient = fmpq(numerator, scale)
             if sum(powers) <= self.degree:
                 near = (coefficient / unit + fmpq(1, 2)).floor() * unit
-                kept, coefficient = kept + near * _chebyshev(powers), coefficient - near
+                kept, coefficient = kept + near * chebyshev_product(powers), coefficient - near
             radius += abs(coefficient)
         return Model(kept, (radius / unit).ceil() * unit)
-
-
-@lru_cache(maxsize=4096)
-def _chebyshev(powers: tuple[int, ...]) -> Poly:
-    """The product of the Chebyshev polynomials of these degrees."""
-    space = ring(len(powers))
-    factors = (
-        sum(c * z**j for j, c in enumerate(fmpz_poly.chebyshev_t(k).coeffs()))
-        for z, k in zip(space.gens(), powers, strict=True)
-        if k
-    )
-    return math.prod(factors, start=space.constant(1))
 
 
 def drift(degrees: Sequence[int], radii: Sequence[Rational]) -> Rational:

@@ -3,18 +3,22 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
+from operator import le
 
-from flint import fmpq, fmpq_mat
+from flint import fmpq, fmpq_mat, fmpz, fmpz_mat, fmpz_poly
 
 from ..algebra import sizes
+from ..algebra.basis import Powers, exponents
 from ..algebra.exact import Poly, Rational, compose, degree_of, ring
 from ..algebra.geometry import Interval
 from ..support.errors import InvalidProof
-from ..support.meter import announce
+from ..support.meter import Work, announce
 
 MAX_TERMS = 200_000
 """The most coefficients that a polynomial in a proof may need."""
+_TABULATED = 300
+"""A dense polynomial with up to so many coefficients changes its basis by a matrix product."""
 
 
 def check_size(dimension: int, degree: int) -> None:
@@ -68,27 +72,55 @@ def value_range(poly: Poly) -> Interval:
     return fmpq(middle - radius, scale), fmpq(middle + radius, scale)
 
 
-def in_chebyshev(poly: Poly) -> tuple[dict[tuple[int, ...], int], int]:
+def in_chebyshev(poly: Poly) -> tuple[dict[Powers, fmpz], fmpz]:
     """The coefficients of the products of Chebyshev polynomials, and their common denominator."""
     if poly.is_zero():
-        return {}, 1
+        return {}, fmpz(1)
     announce(lambda: sizes.bounding(poly))
-    top = int(poly.total_degree())
+    dimension, top = poly.context().nvars(), int(poly.total_degree())
+    if math.comb(dimension + top, top) <= min(_TABULATED, 4 * len(poly)):
+        monomials, table = _conversion(dimension, top)
+        is_full = len(poly) == len(monomials)
+        row = poly.coeffs() if is_full else list(map(poly.__getitem__, monomials))
+        numerators, denominator = fmpq_mat([row]).numer_denom()
+        return dict(zip(monomials, (numerators * table).entries(), strict=True)), denominator << top
     numerators, denominator = fmpq_mat([poly.coeffs()]).numer_denom()
-    monomials = (tuple(map(int, powers)) for powers in poly.monoms())
-    # These are the coefficients of 2^top * denominator * poly in powers of 2z.
-    terms = {
-        e: int(c) << top - sum(e) for e, c in zip(monomials, numerators.entries(), strict=True)
-    }
-    for axis, degree in enumerate(poly.degrees()):
-        if degree > 0:
-            converted: dict[tuple[int, ...], int] = defaultdict(int)
-            for powers, coefficient in terms.items():
-                head, tail = powers[:axis], powers[axis + 1 :]
-                for k, weight in _power_in_chebyshev(powers[axis]):
-                    converted[(*head, k, *tail)] += weight * coefficient
-            terms = converted
-    return terms, int(denominator) << top
+    pairs = zip(poly.monoms(), numerators.entries(), strict=True)
+    return _converted({tuple(map(int, e)): c for e, c in pairs}, top), denominator << top
+
+
+def _converted(terms: dict[Powers, fmpz], top: int) -> dict[Powers, fmpz]:
+    """The Chebyshev coefficients of 2^top times a polynomial of at most that degree."""
+    terms = {powers: c << top - sum(powers) for powers, c in terms.items()}  # In powers of 2z.
+    for axis in {axis for powers in terms for axis, k in enumerate(powers) if k}:
+        converted: dict[Powers, fmpz] = defaultdict(fmpz)
+        for powers, coefficient in terms.items():
+            head, tail = powers[:axis], powers[axis + 1 :]
+            for k, weight in _power_in_chebyshev(powers[axis]):
+                converted[(*head, k, *tail)] += weight * coefficient
+        terms = converted
+    return terms
+
+
+@lru_cache(maxsize=64)
+def _conversion(dimension: int, top: int) -> tuple[list[Powers], fmpz_mat]:
+    """All monomials up to a degree, in the order of `coeffs`, and each one `_converted`."""
+    every = ring(dimension).from_dict({tuple(e): 1 for e in exponents(dimension, top).tolist()})
+    monomials = [tuple(map(int, powers)) for powers in every.monoms()]
+    rows = (_converted({powers: fmpz(1)}, top) for powers in monomials)
+    return monomials, fmpz_mat([[row.get(powers, 0) for powers in monomials] for row in rows])
+
+
+@lru_cache(maxsize=4096)
+def chebyshev_product(powers: tuple[int, ...]) -> Poly:
+    """The product of the Chebyshev polynomials of these degrees."""
+    space = ring(len(powers))
+    factors = (
+        sum(c * z**j for j, c in enumerate(fmpz_poly.chebyshev_t(k).coeffs()))
+        for z, k in zip(space.gens(), powers, strict=True)
+        if k
+    )
+    return math.prod(factors, start=space.constant(1))
 
 
 def upper_bound(poly: Poly) -> Rational:
@@ -113,6 +145,20 @@ def stays_below_zero(poly: Poly, *, or_equal: bool = False) -> bool:
     if not is_low(poly[(0,) * poly.context().nvars()]):
         return False
     return is_low(value_range(poly)[1]) or is_low(upper_bound(poly))
+
+
+def is_never_positive(poly: Poly) -> bool:
+    """Whether negative squares outweigh the other monomials: |z^e| <= z^s, if z^s divides z^e."""
+    squares = {e: -c for e, c in poly.terms() if c < 0 and not any(k % 2 for k in e)}
+    for powers, coefficient in poly.terms():
+        announce(lambda: Work(len(squares) * (2000 + 100 * len(powers))))  # noqa: B023
+        rest = 0 if powers in squares else abs(coefficient)
+        for square, room in squares.items():
+            if rest and all(map(le, square, powers)):
+                squares[square], rest = max(room - rest, 0), max(rest - room, 0)
+        if rest:
+            return False
+    return True
 
 
 def is_positive_everywhere(poly: Poly) -> bool:

@@ -39,7 +39,7 @@ WEAKENINGS = [
     ("ranges.py", " and min(weights.values()) >= 0", ""),
     ("evidence.py", "box))[1] < 0", "box))[1] <= 0"),
     ("evidence.py", "relation is Relation.ZERO and ", ""),
-    ("evidence.py", " and not obligation.everywhere", ""),
+    ("evidence.py", "if not obligation.everywhere:", "if True:"),
     ("evidence.py", "any(c.is_equality for c in conditions)", "True"),
     ("cubes.py", "Relation.ZERO if c.is_equality else Relation.NONNEGATIVE", "c.relation"),
     ("obligations.py", "proof.claim is Claim.WHILE_INSIDE", "system.state"),
