@@ -86,6 +86,11 @@ class Approximation:
             inside[inside] = self._level(array[inside]) >= -margin
         return inside
 
+    @property
+    def gap(self) -> float:
+        """The solver's duality gap at its last point, over 1 + |objective|. NaN if it gave none."""
+        return float(self.info.get("gap", math.nan))
+
     @cached_property
     def fraction(self) -> float:
         """An estimate, from 100,000 sample points, of the set's volume over the state set's."""
@@ -105,7 +110,8 @@ class Approximation:
 
     def __repr__(self) -> str:
         return (
-            f"<{type(self).__name__} of {self.system.name} at degree {self.degree}: {self.status}, "
+            f"<{type(self).__name__} of {self.system.name} at degree {self.degree}: "
+            f"{outcome(self)}, "
             f"value {self.value:.6g} = {relative_value(self):.6g} vol X, "
             f"u = {self.u:.3g}; {scope(self.horizon)}>"
         )
@@ -117,6 +123,12 @@ class Approximation:
 
     def _level(self, points: Array) -> Array:
         return self.v.value(points) + (self.u * self.horizon if self.u else 0)
+
+
+def outcome(result: Approximation) -> str:
+    """The status, with the gap that is left if it is "feasible"."""
+    is_open = result.status is Status.FEASIBLE and not math.isnan(result.gap)
+    return f"{result.status} (gap {result.gap:.0e})" if is_open else result.status
 
 
 def relative_value(result: Approximation) -> float:

@@ -16,7 +16,7 @@ from ..support.errors import InputError
 from ..support.outputs import aligned
 from ..systems.system import System
 from . import dual, primal
-from .approximation import Approximation, draw, estimate_fraction, relative_value, scope
+from .approximation import Approximation, draw, estimate_fraction, outcome, relative_value, scope
 from .setting import Setting
 
 _SIDES: dict[str, Callable[..., Approximation]] = {"dual": dual.run, "primal": primal.run}
@@ -68,7 +68,7 @@ class Hierarchy:
 def _row(result: Approximation) -> tuple[str, ...]:
     value = relative_value(result)
     figures = f"{value:.6f}", f"{result.u:.1e}", f"{result.fraction:.3f}", f"{result.seconds:.1f}"
-    return str(result.degree), result.status, *figures
+    return str(result.degree), outcome(result), *figures
 
 
 def solve_hierarchy(

@@ -11,7 +11,7 @@ from reach_sos.cli.console import ProgressBar
 def test_json_has_the_reference_values(command, side):
     run = command(f"hierarchy toy.toml --degree 4 6 --side {side} --json --no-picture")
     assert run.code == 0 and not Path("out").exists()
-    assert list(run.json[0]) == ["degree", "status", "value", "u", "fraction", "seconds"]
+    assert list(run.json[0]) == ["degree", "status", "value", "u", "fraction", "seconds", "gap"]
     assert [(row["degree"], row["status"]) for row in run.json] == [(4, "optimal"), (6, "optimal")]
     assert [row["value"] for row in run.json] == pytest.approx([0.940818, 0.65524], abs=2e-4)
     assert all(0.18 < row["fraction"] <= row["value"] for row in run.json)
