@@ -33,10 +33,10 @@ def run(count):
     sides = (((fmpq(k), fmpq(k + 1)), (fmpq(-1), fmpq(1))) for k in range(count))
     numbers = draft.add([OrientedBox(coordinate_axes(2), pair) for pair in sides])
     start, entering = time.perf_counter(), draft.leaving(None)
-    draft.connect([*entering, *draft.leaving(numbers)], numbers, budget)
+    draft.connect([*entering, *draft.leaving(numbers)], numbers)
     fit = Fit(draft, numbers, entering, 4, np.zeros((0, 2)), budget)
     attempt = fit.solve(0.8)
-    fit.commit(attempt)
+    draft = fit.finished(attempt)
     found = time.perf_counter()
     check(encode(draft.proof()))
     times = {"find": found - start, "check": time.perf_counter() - found}

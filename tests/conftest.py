@@ -30,7 +30,7 @@ LIGHTER = {
     "search.orbits.domains._POINTS": 20_000,
     "search.plan._SAMPLES": 5000,
     "search.reach.SAMPLES": 5000,
-    "search.strategies.invariant_pieces.ALPHA_TRIES": 1,
+    "search.evidence.invariants.ALPHA_TRIES": 1,
     "search.strategies.cells._FIRST_TRIES": 1,
     "hierarchy.approximation._VOLUME_POINTS": 20_000,
     "plot.iterates._POINTS": 4000,
@@ -52,4 +52,4 @@ def lighter(request, monkeypatch):
     for name, value in LIGHTER.items():
         monkeypatch.setattr(f"reach_sos.{name}", value)
     efforts = import_module("reach_sos.search.tuning").EFFORTS
-    monkeypatch.setitem(efforts, "quick", replace(efforts["quick"], seconds=(0.6, 0.6, 0.2)))
+    monkeypatch.setitem(efforts, "quick", replace(efforts["quick"], opening=0.6, seconds=1))

@@ -17,6 +17,9 @@ to begin:
   reach-sos reach toy.toml"""
 _INFINITY = ("inf", "infinity", "∞")
 
+MOST_WORKERS = 8
+"""For `reach`, by default. Each takes memory, and the solver itself uses one core."""
+
 
 class _Arguments(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -57,7 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
 def _reach(parser: argparse.ArgumentParser) -> None:
     _search(parser)
     _problem(parser)
-    _single_run(parser)
+    _single_run(parser, f"one a core, up to {MOST_WORKERS}")
 
 
 def _check(parser: argparse.ArgumentParser) -> None:
@@ -88,7 +91,7 @@ def _hierarchy(parser: argparse.ArgumentParser) -> None:
     add("--side", choices=["dual", "primal"], default="dual", help="SOS (the default) or moments")
     add("--solver", metavar="NAME", help="a picos solver to use in place of the native one")
     _problem(parser)
-    _single_run(parser)
+    _single_run(parser, "1")
 
 
 def _sweep(parser: argparse.ArgumentParser) -> None:
@@ -142,9 +145,9 @@ def _problem(parser: argparse.ArgumentParser) -> None:
     _common(parser)
 
 
-def _single_run(parser: argparse.ArgumentParser) -> None:
+def _single_run(parser: argparse.ArgumentParser, workers: str) -> None:
     add = parser.add_argument
-    add("--workers", type=_count, default=1, metavar="N", help="local processes (default: 1)")
+    add("--workers", type=_count, metavar="N", help=f"local processes (default: {workers})")
     add("--no-picture", action="store_true", help="draw nothing")
 
 

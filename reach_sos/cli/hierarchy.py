@@ -25,7 +25,7 @@ def run(options: Namespace) -> Exit:
         bar.show(text, sum(shares.values()))
 
     with (
-        executor_for(options.workers) as executor,
+        executor_for(options.workers if options.workers != 1 else None) as executor,
         ProgressBar(len(degrees), quiet=options.quiet) as bar,
     ):
         hierarchy = solve_hierarchy(
@@ -64,4 +64,5 @@ def _row(result: Approximation) -> dict[str, Any]:
         "u": result.u,
         "fraction": result.fraction,
         "seconds": result.seconds,
+        "gap": result.gap,
     }

@@ -56,8 +56,8 @@ def output_folder(options: Namespace, *suffix: str) -> Path:
 
 
 @contextmanager
-def executor_for(workers: int) -> Iterator[Executor | None]:
-    if workers == 1:
+def executor_for(workers: int | None) -> Iterator[Executor | None]:
+    if not workers:
         yield None
     else:
         with local_processes(workers) as executor:

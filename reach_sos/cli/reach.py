@@ -11,8 +11,10 @@ from ..plot.bands import affordable_panels
 from ..result.enclosure import Enclosure
 from ..search.reach import reach
 from ..support.clock import Clock
+from ..support.machine import cores
 from ..support.meter import watched
 from ..support.outputs import to_json, writing
+from .arguments import MOST_WORKERS
 from .console import Exit, ProgressBar, tell, verdict
 from .inputs import executor_for, output_folder, read_system
 
@@ -33,7 +35,8 @@ def run(options: Namespace) -> Exit:
             import_module("matplotlib.figure")  # Now, so that it counts against the limit.
         limit = max(limit - (time.time() - options.started), min(limit, _LEAST_SEARCH))
     deadline = limit and time.time() + limit
-    with executor_for(options.workers) as executor, ProgressBar(None, quiet=options.quiet) as bar:
+    helpers = (options.workers or min(cores(), MOST_WORKERS)) - 1  # This process works too.
+    with executor_for(helpers) as executor, ProgressBar(None, quiet=options.quiet) as bar:
         enclosure = reach(
             system,
             degree=options.degree,

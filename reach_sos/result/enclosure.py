@@ -285,9 +285,11 @@ class Enclosure:
         return f"<table>{''.join(rows)}</table>"
 
 
-def proved(data: bytes, system: System, findings: Findings) -> Enclosure:
+def proved(
+    data: bytes, system: System, findings: Findings, executor: Executor | None = None
+) -> Enclosure:
     """The enclosure in the bytes of a proof about `system`. Else InvalidProof."""
-    proof = check(data, system=system)
+    proof = check(data, executor, system=system)
     whole = with_state(system, system.state or proof.system.state)
     return Enclosure(whole, proof, data, findings)
 

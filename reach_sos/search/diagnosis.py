@@ -7,9 +7,12 @@ from ..proof.model import Claim, Proof
 from ..result.report import Findings
 from ..systems.system import dynamics_of
 from ..systems.undefined import UndefinedTerm
+from .budget import RAN_OUT, TOO_LARGE
 from .orbits.survey import Survey
+from .task import landing_cost
+from .tuning import EFFORTS, LEAST_DEGREE, MOST_BYTES, Effort
 
-_MORE = "try more effort, or a smaller initial set"
+_MOST = EFFORTS["thorough"]
 _RUNAWAY = {
     Claim.ALL_TIME: "some simulated orbits run away, so no bounded set can hold all of them",
     Claim.UNTIL_HORIZON: "some simulated orbits pass 1e100 before the horizon",
@@ -28,19 +31,21 @@ def diagnose(
     suspected: bool,
     stopped: str,
     horizon: int | None,
+    effort: Effort,
 ) -> str:
     """Empty if nothing is lacking.
 
     `suspected` says that a simulated orbit met an unsafe set. `horizon` is one that would work.
     """
     notes = [stopped] if stopped else []
+    advice = _advice(survey, failures, effort)
     if survey and not (proof and proof.claim is survey.claim):
         met = list(dict.fromkeys(failures))
         if undefined := findings.undefined:
             notes = [str(undefined), *notes, _remedy(survey, undefined)]
         else:
             doubt = [failure for failure in met if _DOUBT in failure][:1]
-            notes = [*doubt, *notes, *_causes(survey, proof, stopped)]
+            notes = [*doubt, *notes, *_causes(survey, proof, stopped, advice)]
         if horizon:
             notes.append(f"a horizon of {horizon} steps should work: try --horizon {horizon}")
         if not proof and (met := [failure for failure in met if failure not in notes]):
@@ -49,20 +54,38 @@ def diagnose(
         notes.append(
             "a simulated orbit touches an unsafe set, but none was confirmed exactly"
             if suspected
-            else f"the enclosure meets an unsafe set, but no simulated orbit does: {_MORE}"
+            else f"the enclosure meets an unsafe set, but no simulated orbit does: {advice}"
         )
     return "; ".join(notes)
 
 
-def _causes(survey: Survey, proof: Proof | None, stopped: str) -> Iterator[str]:
+def _advice(survey: Survey | None, failures: Sequence[str], effort: Effort) -> str:
+    """More effort is advised only where the search ran out of it."""
+    ran_out = not {RAN_OUT, TOO_LARGE}.isdisjoint(failures)
+    helps = ran_out and effort is not _MOST and not (survey and _is_too_large(survey))
+    return "try more effort, or a smaller initial set" if helps else "try a smaller initial set"
+
+
+def _is_too_large(survey: Survey) -> bool:
+    """Whether no effort pays for even the least piece."""
+    cost = landing_cost(survey.system, LEAST_DEGREE)
+    return cost.bytes > MOST_BYTES or 2 * cost.seconds > _MOST.seconds
+
+
+def _causes(survey: Survey, proof: Proof | None, stopped: str, advice: str) -> Iterator[str]:
     if survey.diverges:
         yield _RUNAWAY[survey.claim]
+    elif not stopped and survey.claim is Claim.ALL_TIME and _is_too_large(survey):
+        yield (
+            f"with {survey.arguments} variables, disturbances and parameters, the program for a "
+            "piece is too large for any effort, and no run or box could be closed"
+        )
     if stopped:
         yield "try a longer run"
     elif not survey.diverges:
-        yield _obstacle(survey)
+        yield f"{_obstacle(survey)}: {advice}"
     elif not proof and survey.claim is Claim.ALL_TIME:
-        yield "for while_inside, try more effort or another state set"
+        yield f"for while_inside, {advice}, or another state set"
 
 
 def _remedy(survey: Survey, undefined: UndefinedTerm) -> str:
@@ -79,14 +102,13 @@ def _remedy(survey: Survey, undefined: UndefinedTerm) -> str:
 
 def _obstacle(survey: Survey) -> str:
     if survey.claim is Claim.UNTIL_HORIZON:
-        return f"no run lasts until the horizon, and no pieces were found: {_MORE}"
+        return "no run lasts until the horizon, and no pieces were found"
     neutral = int((abs(survey.exponents) < survey.neutral_rate).sum())
     if len(survey.exponents) and survey.exponents[0] > _CHAOTIC:
-        return f"the orbits look chaotic, and may pass close to ones that escape: {_MORE}"
+        return "the orbits look chaotic, and may pass close to ones that escape"
     if neutral > len(survey.conserved):
         return (
-            "the orbits are not drawn in along some direction: on a limit cycle, try more effort; "
-            "with a line of equilibria or a conserved quantity, no set may be invariant with "
-            "room to spare"
+            "the orbits are not drawn in along some direction, as on a limit cycle, on a line of "
+            "equilibria, or in undamped motion that conserves no polynomial exactly"
         )
-    return f"no invariant set was found around the simulated orbits: {_MORE}"
+    return "no invariant set was found around the simulated orbits"

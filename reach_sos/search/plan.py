@@ -1,20 +1,22 @@
 """One strategy's run, from drafts to proof files that await the checker."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from ..algebra.exact import floats_around
+from ..algebra.sets import geometry_of
 from ..proof.archive import encode
-from ..proof.model import Counterexample, Proof
+from ..proof.model import Claim, Counterexample
 from ..proof.steps import step_bounds
-from ..result.volume import Volume, volume_of
+from ..result.volume import FULL, Volume, volume_of
+from ..support.arrays import Array
 from ..support.errors import InvalidProof
 from .budget import Budget, GaveUp, OutOfWork
-from .evidence.draft import blank_draft
+from .evidence.draft import Draft, blank_draft
 from .evidence.finish import finish
 from .evidence.front import Front
 from .horizons import first_steps
@@ -24,9 +26,13 @@ from .task import Task
 from .tightness import excess, judged_by_width
 
 _SAMPLES = 30_000
-"""Points for the volume that ranks drafts. Its error must stay below an effort's `gain`."""
-_PATIENCE = 2
-"""Drafts in a row that may gain too little before their strategy is stopped."""
+"""Points for the volume that ranks drafts. Its error must stay below the gains between them."""
+_NEXT_FALL, _NEXT_GAP = 0.6, 0.5
+"""A draft is expected to gain this share of what the last did, or of the way to the truth."""
+_UNJUDGED = 2
+"""The first drafts, whose gains say little about later ones."""
+_LEAST_CHANCE = 1.5
+"""The estimated seconds for a further draft, however little it promises."""
 _EXCESS_DIGITS = 2
 """Between proofs whose widths agree to so many digits, the volume decides."""
 
@@ -42,6 +48,7 @@ class Candidate:
     data: bytes
     safe: bool
     volume: Volume
+    bounds: Array
     excess: float | None = None
 
     @property
@@ -54,31 +61,39 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """One strategy's run. It depends on no other, so that plans can run in any process.
+    """One strategy's run.
 
-    It stops once the logarithm of a proof's volume is at most `enough`, and it is safe if that
-    is wanted.
+    Attributes:
+        worth: The relative fall in volume that repays an estimated second.
+        enough: It stops at a proof whose volume has this logarithm, and that is safe if wanted.
+        rival: The best candidate of the earlier plans.
+        truth: The simulated volume, if it is known.
     """
 
     strategy: Strategy
     survey: Survey
-    seconds: float
-    gain: float
+    budget: Budget
+    worth: float
     enough: float
-    degree: int | None
-    counterexample: Counterexample | None
-    wants_safety: bool
-    deadline: float | None
+    degree: int | None = None
+    counterexample: Counterexample | None = None
     chose_state: bool = False
+    rival: Candidate | None = None
+    truth: float | None = None
+
+    @property
+    def wants_safety(self) -> bool:
+        return bool(self.survey.system.unsafe) and self.counterexample is None
 
     def run(self) -> Iterator[Candidate | str]:
         """Ever better candidates, and in the end the reason for giving up, if it came to that."""
-        budget, best = Budget(self.seconds, self.deadline), None
+        found = False
         for avoid in (True, False) if self.wants_safety else (False,):
             try:
-                for candidate in self._candidates(Task(self.survey, budget, self.degree, avoid)):
-                    best = candidate
-                    yield candidate
+                for outcome in self._outcomes(Task(self.survey, self.budget, self.degree, avoid)):
+                    found = True
+                    if outcome:
+                        yield outcome
             except OutOfWork as error:
                 yield str(error)
                 return
@@ -86,11 +101,12 @@ class Plan:
                 yield str(error)
             except (InvalidProof, ArithmeticError, np.linalg.LinAlgError) as error:
                 yield f"the {self.strategy.name} degenerated: {error}"
-            if best:
+            if found:
                 return
 
-    def _candidates(self, task: Task) -> Iterator[Candidate]:
-        survey, best, idle = self.survey, None, 0
+    def _outcomes(self, task: Task) -> Iterator[Candidate | str | None]:
+        """One for each draft: None if it is no better than the best."""
+        survey, best, volumes = self.survey, self.rival, list[float]()
         blank = blank_draft(survey.system, survey.claim, task.budget)
         front = Front(blank, (), np.zeros((0, survey.system.dimension)))
         if self.strategy.has_pieces:
@@ -100,26 +116,40 @@ class Plan:
             if survey.system.horizon is not None and not draft.trees:
                 draft = replace(draft, trees=opening())
             volume = volume_of(draft.proof(), _SAMPLES)
+            volumes.append(volume.log)
             unsafe = self.wants_safety and not (best and best.safe)
-            fall = best.volume.log - volume.log if best else math.inf
-            fall = 0 if math.isnan(fall) else fall  # Both are flat.
-            idle = 0 if unsafe or fall > -math.log(1 - self.gain) else idle + 1
-            if unsafe or fall > 0 or not draft.successors:
-                budget = Budget(math.inf, self.deadline)
-                proof = finish(draft, budget, self.wants_safety, self.chose_state)
-                data = encode(replace(proof, counterexample=self.counterexample))
-                candidate = Candidate(
-                    self.strategy.name, data, proof.safe, volume, _excess(proof, survey)
-                )
-                if candidate.beats(best):
-                    yield (best := candidate)
-            tight = best and best.volume.log <= self.enough and best.safe == self.wants_safety
-            if tight or idle >= _PATIENCE:
-                return
+            # Without its bounds, only the volume can tell that a draft is no better.
+            loses = best and best.excess is None and volume.log >= best.volume.log
+            outcome = None if loses and not unsafe else self._finished(draft, volume)
+            if isinstance(outcome, Candidate) and outcome.beats(best):
+                best, task.budget.cap = outcome, math.inf
+            yield outcome if outcome is best or isinstance(outcome, str) else None
+            if best and best.safe == self.wants_safety:
+                if best.volume.log <= self.enough:
+                    return
+                if best is not self.rival and self.strategy.has_pieces:
+                    task.budget.cap = task.budget.spent + self._chance(volumes)
 
+    def _chance(self, logs: Sequence[float]) -> float:
+        """The seconds that a further draft is worth, after those with these volumes."""
+        promise, least = math.inf, min(logs)
+        if len(logs) > _UNJUDGED:
+            promise = _NEXT_FALL * (min(logs[:-1]) - least) if least > -math.inf else 0
+        if self.truth:
+            promise = min(promise, _NEXT_GAP * (least - math.log(self.truth)))
+        return max(_LEAST_CHANCE, promise / self.worth)
 
-def _excess(proof: Proof, survey: Survey) -> float | None:
-    if not judged_by_width(survey) or proof.bounds is None:
-        return None
-    last = None if proof.system.horizon is None else step_bounds(proof)[-1]
-    return excess(survey, floats_around(proof.bounds), last)
+    def _finished(self, draft: Draft, volume: Volume) -> Candidate | str:
+        survey, state = self.survey, self.survey.system.state
+        budget = Budget(math.inf, self.budget.deadline)
+        proof = finish(draft, budget, self.wants_safety, self.chose_state)
+        is_full = state and volume.log >= math.log(FULL) + geometry_of(state).log_volume
+        if is_full and survey.claim is Claim.WHILE_INSIDE and not proof.safe:
+            return "the only enclosure found is the state set, which is trivial"
+        assert proof.bounds is not None
+        bounds, passes = floats_around(proof.bounds), None
+        if judged_by_width(survey):
+            last = None if proof.system.horizon is None else step_bounds(proof)[-1]
+            passes = excess(survey, bounds, last)
+        data = encode(replace(proof, counterexample=self.counterexample))
+        return Candidate(self.strategy.name, data, proof.safe, volume, bounds, passes)

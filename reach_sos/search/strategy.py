@@ -39,6 +39,7 @@ class Strategy:
         suitability: Its claim on the long rounds.
         is_quick: Whether it may find a first proof within the short, first round.
         has_pieces: If not, its front has no sources, which can be dear to prepare.
+        openings: How many times the usual share it gets in the first round.
     """
 
     name: str
@@ -46,3 +47,4 @@ class Strategy:
     suitability: Callable[[Survey], Suitability]
     is_quick: Callable[[Survey], bool]
     has_pieces: bool = True
+    openings: float = 1

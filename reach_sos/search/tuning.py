@@ -5,7 +5,7 @@ wrong: they decide how soon a proof is found, and how tight it is.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -13,26 +13,32 @@ class Effort:
     """How much work a search may do, and when it is content.
 
     Attributes:
-        seconds: The estimated seconds for one strategy, in each of the three rounds.
-        leading: The same for runs before the rounds. Only a first proof may use most of it.
+        leading: The estimated seconds for runs, before the rounds. Only a first proof may use most
+            of it.
+        opening: The same for each strategy of the first round.
+        seconds: The same for all strategies of the second round together.
         goal: The ratio to the simulated volume, or width, that is tight enough.
-        gain: The least relative fall in volume for which a strategy goes on.
+        worth: The relative fall in volume that repays an estimated second.
         refines_runs: Whether pieces are always tried after runs whose bounds are tight but whose
             volume is not. For affine maps, functions and uncertain parameters, pieces gain little
             for their time.
     """
 
-    seconds: tuple[float, float, float]
     leading: float
+    opening: float
+    seconds: float
     goal: float
-    gain: float
+    worth: float
     refines_runs: bool = False
+
+    def reduced(self, share: float) -> "Effort":
+        return replace(self, opening=share * self.opening, seconds=share * self.seconds)
 
 
 EFFORTS = {
-    "quick": Effort((2, 8, 4), 25, math.inf, 0.1),
-    "normal": Effort((3, 55, 8), 80, 1.06, 0.02),
-    "thorough": Effort((6, 240, 40), 400, 1.03, 0.004, refines_runs=True),
+    "quick": Effort(25, 0.7, 8, math.inf, 0.1),
+    "normal": Effort(80, 1, 24, 1.06, 8e-3),
+    "thorough": Effort(400, 6, 160, 1.03, 2e-4, refines_runs=True),
 }
 
 MARGIN = 1e-5

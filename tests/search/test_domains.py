@@ -11,6 +11,7 @@ from reach_sos.result.report import Findings
 from reach_sos.search.diagnosis import diagnose
 from reach_sos.search.orbits import domains
 from reach_sos.search.orbits.survey import survey_of
+from reach_sos.search.tuning import EFFORTS
 from reach_sos.systems.file.reader import parse_system
 from reach_sos.systems.undefined import Fault
 
@@ -161,7 +162,7 @@ def reached(step, more="", start="[0.5, 1]"):
 
 
 def test_reach_tries_no_proof_and_still_gives_a_counterexample(monkeypatch):
-    monkeypatch.delattr("reach_sos.search.reach.Plan")
+    monkeypatch.delattr("reach_sos.search.schedule.Plan")
     enclosure = reached("x - 0.2 + 0*log(x)", 'unsafe = [{ where = ["x <= 0.2"] }]')
     assert (enclosure.claim, enclosure.safety) == ("none", "unsafe")
     assert enclosure.reason.startswith("log(x) in the dynamics is undefined at (-0.1)")
@@ -184,5 +185,5 @@ def test_an_overflow_runs_away_and_an_undefined_term_does_not():
 def test_a_doubt_of_the_search_leads_the_note():
     survey = survey_of(system_of("x/2", "0", more="horizon = 1"), Claim.UNTIL_HORIZON)
     failures = ["the effort ran out", "log may be undefined"]
-    reason = diagnose(survey, None, Findings(), failures, False, "", None)
+    reason = diagnose(survey, None, Findings(), failures, False, "", None, EFFORTS["quick"])
     assert reason.startswith(failures[1]) and reason.endswith(f"met: {failures[0]}")

@@ -142,7 +142,7 @@ def fitted(system, budget=None, **options):
     draft, budget = Draft(system, Claim.ALL_TIME), budget or plenty()
     numbers = draft.add([OrientedBox(coordinate_axes(2), ((fmpq(-2), fmpq(2)),) * 2)])
     entering = draft.leaving(None)
-    draft.connect([*entering, *draft.leaving(numbers)], numbers, plenty())
+    draft.connect([*entering, *draft.leaving(numbers)], numbers)
     assert draft.cover(entering, plenty())
     return draft, Fit(draft, numbers, entering, 2, np.zeros((0, 2)), budget, **options)
 
@@ -158,15 +158,15 @@ SPIRAL = [0.54 * x - 0.72 * y, 0.72 * x + 0.54 * y]
 
 
 def test_a_fitted_level_is_the_disc_that_the_first_image_fills():
-    draft, fit = fitted(rs.System(SPIRAL, rs.Ball([x, y])))
-    fit.commit(fit.best(0.9, tries=2))
+    _, fit = fitted(rs.System(SPIRAL, rs.Ball([x, y])))
+    draft = fit.finished(fit.around(0.9, fit.solve(0.9), tries=2))
     check(encode(draft.proof()))
     assert radii(draft) == pytest.approx(0.9, abs=0.01)
 
 
 def test_no_level_is_found_for_a_map_that_expands():
     _, fit = fitted(rs.System([1.1 * x, y / 2], rs.Ball([x, y])))
-    assert fit.best(0.9, tries=3) is None
+    assert fit.around(0.9, fit.solve(0.9), tries=3) is None
 
 
 @pytest.mark.parametrize(("wall", "is_avoided"), [(1.05, True), (0.85, False)])

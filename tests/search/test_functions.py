@@ -45,7 +45,7 @@ def points_of(system, steps=200):
 def test_each_strategy_takes_functions(name, system):
     (strategy,) = (s for s in STRATEGIES if s.name == name)
     survey = survey_of(system, Claim.ALL_TIME)
-    plan = Plan(strategy, survey, 60, 0.1, math.inf, None, None, False, None)
+    plan = Plan(strategy, survey, Budget(60), 0.1, math.inf)
     proof = check(next(plan.run()).data, system=system)
     assert enclosed(proof, points_of(system)).all()
     assert not enclosed(proof, np.full((1, system.dimension), 3.0))[0]

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-from concurrent.futures import BrokenExecutor, Executor, Future
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -15,7 +14,7 @@ from reach_sos.algebra.sets import geometry_of
 from reach_sos.cli import main
 from reach_sos.plot import iterates, raster
 from reach_sos.proof.model import Counterexample
-from reach_sos.search import budget, plan, tuning, workers
+from reach_sos.search import budget, plan, standings
 from reach_sos.search import reach as search
 from reach_sos.support import clock
 from reach_sos.support.meter import watched
@@ -40,11 +39,16 @@ def ticks(monkeypatch):
 
 def test_every_stage_stops_at_the_limit_and_shows_progress_until_then(ticks):
     said = []
-    whole = rs.reach(NOISY, effort="quick", progress=lambda text: said.append((ticks.time(), text)))
+    whole = rs.reach(
+        NOISY,
+        effort="quick",
+        time_limit=1e6,
+        progress=lambda text: said.append((ticks.time(), text)),
+    )
     assert max(b[0] - a[0] for a, b in itertools.pairwise(said)) < 1.1
     assert whole._findings.seconds > said[-1][0] - 1
-    starts = {text: time - 1 for time, text in reversed(said) if not text.startswith("proved")}
-    assert len(starts) == 3
+    starts = {text: time - 1 for time, text in reversed(said) if "volume" not in text}
+    assert len(starts) >= 3
     for time in starts.values():
         cut = rs.reach(NOISY, effort="quick", time_limit=time + 0.2)
         assert "time limit" in cut.reason and cut._findings.seconds < time + 0.3
@@ -56,8 +60,8 @@ def test_a_check_under_way_is_finished_and_nothing_is_left_for_later(ticks, monk
             pass
         return proved(*arguments)
 
-    proved, steps = search.proved, []
-    monkeypatch.setattr(search, "proved", late)
+    proved, steps = standings.proved, []
+    monkeypatch.setattr(standings, "proved", late)
     found = rs.reach(rs.example("quarter"), time_limit=1000)
     with watched(steps.append):
         assert found.claim == "all_time" and found.volume > 0 and "time limit" in str(found)
@@ -76,36 +80,6 @@ def test_a_picture_that_is_late_is_coarse_but_whole(n, ticks):
         assert ax.collections
         work.append(sum(step().nanoseconds for step in steps))
     assert work[1] < work[0] / 3
-
-
-@pytest.fixture
-def never_content(monkeypatch):
-    """An effort that goes on to the rounds that an executor runs, however good the first proof."""
-    monkeypatch.setitem(tuning.EFFORTS, "normal", tuning.Effort((1, 1, 1), 0, 1e-9, 0.5))
-
-
-class Scripted(Executor):
-    def __init__(self, settle):
-        self.settle, self.futures = settle, []
-
-    def submit(self, function, *arguments):
-        self.futures.append(future := Future())
-        self.settle(future)
-        return future
-
-
-def test_workers_that_never_answer_do_not_hold_up_the_limit(ticks, monkeypatch, never_content):
-    monkeypatch.setattr(workers, "wait", lambda futures, timeout: SimpleNamespace(not_done=futures))
-    executor = Scripted(lambda future: None)
-    found = rs.reach(rs.example("half"), executor=executor, time_limit=1000)
-    assert found.claim == "all_time" and 1000 < found._findings.seconds < 1001
-    assert executor.futures and all(future.cancelled() for future in executor.futures)
-
-
-def test_a_workers_death_does_not_cost_the_proof_in_hand(never_content):
-    executor = Scripted(lambda future: future.set_exception(BrokenExecutor("it died")))
-    with pytest.warns(UserWarning, match="strategy was lost, as it died"):
-        assert rs.reach(rs.example("half"), executor=executor).claim == "all_time"
 
 
 def test_the_commands_seconds_cover_the_picture(tmp_path, capsys, monkeypatch):

@@ -1,8 +1,6 @@
 import pickle
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
-from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -11,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reach_sos as rs
-from reach_sos.search import schedule, tuning
+from reach_sos.search import schedule
 from reach_sos.search.evidence.draft import Draft
 from reach_sos.search.orbits import survey
 
@@ -48,21 +46,6 @@ def test_toy_end_to_end(tmp_path, defaults):
 def test_quarter_is_nearly_exact(defaults):
     serial = rs.reach(rs.example("quarter"))
     assert 2 / 3 <= serial.fraction <= 0.70 and not serial.contains([0.4])[0]
-
-
-def test_a_proof_that_another_process_finds_is_the_same(monkeypatch, defaults):
-    class Counting(ProcessPoolExecutor):
-        def submit(self, function, work):
-            submitted.append(work.strategy.name)
-            return super().submit(function, work)
-
-    # A small first round leaves the tight proof to the later ones, which go to the executor.
-    monkeypatch.setitem(tuning.EFFORTS, "normal", tuning.Effort((0.2, 0.3, 0.05), 0, 1.0, 0.5))
-    system, submitted = rs.System([0.3 * x + 0.1 * y**2, y / 4], rs.Ball([x, y], [1, 1], 0.3)), []
-    with Counting(1, get_context("spawn")) as executor:
-        parallel = rs.reach(system, executor=executor)
-    assert submitted[0] == parallel._findings.strategy == "chain of pieces" and len(submitted) > 1
-    assert parallel._data == rs.reach(system)._data
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from reach_sos.proof.checker import check
 from reach_sos.proof.model import Claim
 from reach_sos.result.containment import enclosed
 from reach_sos.search import schedule
+from reach_sos.search.budget import Budget
 from reach_sos.search.evidence.plain_boxes import close_with_box
 from reach_sos.search.orbits.survey import survey_of
 from reach_sos.search.plan import Plan
@@ -44,7 +45,7 @@ EXCHANGE = rs.System([x - 0.2 * x * y, y + 0.2 * x * y], rs.Box([x, y], [(0.8, 0
 def test_first_proof(strategy, system, left_out):
     survey = survey_of(system, Claim.ALL_TIME)
     (chosen,) = {s for listed in rounds(survey) for s in listed if s.name == strategy}
-    candidate = next(Plan(chosen, survey, 30, 0.1, math.inf, None, None, False, None).run())
+    candidate = next(Plan(chosen, survey, Budget(30), 0.1, math.inf).run())
     proof = check(candidate.data)
     points = rs.simulate(system, 300, 200, seed=3).points.reshape(-1, system.dimension)
     assert enclosed(proof, points).all()
@@ -53,7 +54,7 @@ def test_first_proof(strategy, system, left_out):
 
 def test_upright_boxes_are_exact_at_the_corners_of_a_monotone_map():
     survey = survey_of(MONOTONE, Claim.ALL_TIME)
-    *_, best = Plan(upright_boxes.STRATEGY, survey, 5, 0, -math.inf, None, None, False, None).run()
+    *_, best = Plan(upright_boxes.STRATEGY, survey, Budget(5), 1e-9, -math.inf).run()
     *steps, last = check(best.data).pieces
     corners = np.array([0.9, 1])
     for piece in steps:
@@ -73,7 +74,7 @@ def test_upright_boxes_are_exact_at_the_corners_of_a_monotone_map():
     ],
 )
 def test_the_long_round_goes_to_the_strategy_that_suits(system, first, absent):
-    _, (long,), rest = rounds(survey_of(system, Claim.ALL_TIME))
+    _, (long, *rest) = rounds(survey_of(system, Claim.ALL_TIME))
     assert long.name == first and absent not in [strategy.name for strategy in rest]
 
 

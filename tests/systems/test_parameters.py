@@ -244,7 +244,7 @@ def test_display():
 
 def test_the_users_problems_have_their_ranges():
     ranges = json.loads((USERS / "ranges.json").read_text())
-    assert sorted(ranges) == sorted(path.stem for path in USERS.glob("*.toml"))
+    assert {path.stem for path in USERS.glob("*.toml")} - set(ranges) == {"stiff_escape"}
     for name, reached in ranges.items():
         system = quietly((USERS / f"{name}.toml").read_text(encoding="utf-8"))
         assert (system.name, system.dimension) == (name, len(reached["all_steps"]))

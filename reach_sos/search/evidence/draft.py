@@ -10,6 +10,7 @@ from flint import fmpq
 
 from ...algebra.exact import dyadic
 from ...algebra.geometry import Interval
+from ...proof.evidence import fails_throughout
 from ...proof.model import Claim, Division, Evidence, Fork, Patch, Proof, Run, Source
 from ...proof.obligations import Image, hull_obligations, unshaped_sets
 from ...proof.pieces import OrientedBox, Piece
@@ -21,10 +22,7 @@ from ..task import model_degree
 from .bends import bend_count
 from .dividing import divide
 from .emptiness import prove_empty, prove_empty_everywhere
-from .narrowing import narrow
 
-_LEAVES = 8
-"""Bisections to show that an image misses a box. Each needless successor costs an identity."""
 _HULL_GROWTHS = (1.1, 2.0, 8.0)
 """A hull's size over the set's estimated one, in the order tried. A loose one is proved sooner."""
 _SAME_PATCHES = fmpq(5, 4)
@@ -54,6 +52,13 @@ class Draft:
         evidence = {source: dict(found) for source, found in self.evidence.items()}
         other = replace(self, pieces=list(self.pieces), evidence=evidence)
         return replace(other, successors=dict(self.successors), divisions=dict(self.divisions))
+
+    def bare(self) -> "Draft":
+        """Without the evidence and the budget, which another process does not need."""
+        return replace(self, evidence={}, trees=(), budget=Budget(math.inf))
+
+    def paid_by(self, budget: Budget) -> "Draft":
+        return replace(self, budget=budget)
 
     def proof(self) -> Proof:
         found = {name: e for part in self.evidence.values() for name, e in part.items()}
@@ -103,26 +108,19 @@ class Draft:
     def link(self, source: Source, successors: Iterable[int]) -> None:
         self.successors[source], self.evidence[source] = tuple(successors), {}
 
-    def connect(self, sources: Sequence[Source], targets: Sequence[int], budget: Budget) -> None:
-        """Give each source those targets as successors that bounds can't keep its image from."""
+    def connect(self, sources: Sequence[Source], targets: Sequence[int]) -> None:
+        """Give each source those targets as successors whose hulls meet that of its image."""
         hulls = np.array([self.pieces[k].box.hull for k in targets], dtype=float)
         axes = coordinate_axes(self.system.dimension)
         for source in sources:
             image = self.image(source)
-            if image.doubt:
+            if image.doubt or any(map(fails_throughout, image.conditions.values())):
                 self.link(source, ())
                 continue
             sides = map(image.range_along, axes, map(value_range, image.x))
             lo, hi = np.array(list(sides), dtype=float).T
             near = ((hulls[:, :, 0] <= hi) & (hulls[:, :, 1] >= lo)).all(axis=1)
-            reached = [
-                target
-                for target in np.compress(near, targets).tolist()
-                if not narrow(
-                    image.arrival(target) | image.conditions, image.dimension, budget, _LEAVES
-                ).settled
-            ]
-            self.link(source, reached)
+            self.link(source, np.compress(near, targets).tolist())
 
     def cover(self, sources: Sequence[Source], budget: Budget) -> bool:
         """Show that finished sources go nowhere but into their successors' boxes."""

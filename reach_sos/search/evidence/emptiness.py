@@ -1,17 +1,19 @@
 """Evidence that a set is empty, or that a polynomial is bounded on it. No level is unknown."""
 
 from collections.abc import Iterable, Sequence
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
+from flint import fmpq
 
 from ...algebra.basis import even_above, exponents
+from ...algebra.conditions import Relation
 from ...algebra.exact import Poly, degree_of
 from ...algebra.floats import FloatMap
 from ...certificates.generators import Generators
 from ...proof import names
-from ...proof.evidence import discharge
-from ...proof.model import Certificate, Evidence, Term
+from ...proof.evidence import are_opposed, discharge
+from ...proof.model import Certificate, Evidence, Opposition, Term
 from ...proof.obligations import Conditions, Obligation
 from ...proof.ranges import restricted, value_range
 from ...solver.program import Nonnegative, Rows
@@ -34,6 +36,8 @@ _LEAST_CONTRADICTION = 1e-2
 """A t above this is no residual of the solver's."""
 _TOTAL_GAP = 0.1
 """Each t is 0 or 1, so a rough solve tells them apart."""
+_FACTOR_BITS = 3000
+"""A proof file holds no longer number."""
 _BOUND_GAP = 1e-3
 """The solver's gap for a bound, which adds to the bound's excess."""
 
@@ -46,6 +50,8 @@ def prove_empty(obligations: Iterable[Obligation], budget: Budget) -> dict[str, 
         part = narrow(obligation.conditions, obligation.dimension, budget, _FIRST_LEAVES)
         if part.settled:
             found[obligation.name] = part.wrap(part.settled)
+        elif pair := opposition(obligation):
+            found[obligation.name] = pair
         elif has_point(part.conditions, obligation.dimension):
             return None
         else:
@@ -69,7 +75,25 @@ def prove_empty(obligations: Iterable[Obligation], budget: Budget) -> dict[str, 
     return found
 
 
-def opposed(obligation: Obligation) -> Certificate | None:
+def opposition(obligation: Obligation) -> Opposition | None:
+    """Two conditions that exclude each other with nothing to spare, as a conserved level does."""
+    origin = (0,) * obligation.dimension
+    for (name, strict), (other_name, other) in permutations(obligation.conditions.items(), 2):
+        if strict.relation is not Relation.POSITIVE or other.poly.is_constant():
+            continue
+        cancelling = -strict.poly[other.poly.monomial(0)] / other.poly.leading_coefficient()
+        for factor in (fmpq(1), cancelling):
+            is_low = strict.poly[origin] + factor * other.poly[origin] <= 0
+            if (
+                is_low
+                and factor.height_bits() < _FACTOR_BITS
+                and are_opposed(strict, other, factor)
+            ):
+                return Opposition(name, other_name, factor)
+    return None
+
+
+def flat_certificate(obligation: Obligation) -> Certificate | None:
     """Two flat conditions whose sum is negative, such as an unsafe face and a cut along it."""
     flat = {name: c.poly for name, c in obligation.conditions.items() if degree_of(c.poly) == 1}
     for pair in combinations(flat, 2):

@@ -14,7 +14,7 @@ from ...proof.obligations import Image, start_obligations
 from ...proof.ranges import upper_bound
 from ..budget import Budget
 from .draft import Draft
-from .emptiness import maximum, opposed, prove_empty
+from .emptiness import flat_certificate, maximum, prove_empty
 from .narrowing import narrow
 
 _DIGITS = 4
@@ -54,7 +54,7 @@ def _are_outputs_safe(draft: Draft, budget: Budget) -> bool:
         for obligation in Image(proof, Source("output", number)).safety():
             if any(map(fails_throughout, obligation.conditions.values())):
                 continue
-            cut = opposed(obligation)
+            cut = flat_certificate(obligation)
             if not (found := {obligation.name: cut} if cut else prove_empty([obligation], budget)):
                 return False
             known |= found

@@ -11,12 +11,21 @@ from .levels import ALPHA_TRIES, Fit
 _PADDINGS = (0.12, 0.4, 1.5, 0.04)
 """Room around the orbits, in a box's own sides, in the order tried. A small box may hold no
 invariant set, and a large one may hold orbits that run away."""
+_DEAR = 1 / 20
+"""A program that takes more than this share of the budget keeps the first alpha that works."""
 
 
 def close_with_pieces(
-    front: Front, task: Task, degree: int, alpha: float, tries: int = ALPHA_TRIES
+    front: Front,
+    task: Task,
+    degree: int,
+    alpha: float,
+    insists: bool = True,
 ) -> tuple[Draft, float]:
-    """A finished draft, and the alpha that served best among some around the given one."""
+    """A finished draft, and the alpha that served best among some around the given one.
+
+    Unless it `insists`, others are tried only where the given one works.
+    """
     survey, budget = task.survey, task.budget
     if not len(front.arrivals):
         if ended := front.ended(budget):
@@ -28,11 +37,12 @@ def close_with_pieces(
         for padding in _PADDINGS:
             draft = front.draft.copy()
             numbers = draft.add([snug_box(group, survey, padding) for group in groups])
-            draft.connect([*front.entering, *draft.leaving(numbers)], numbers, budget)
+            draft.connect([*front.entering, *draft.leaving(numbers)], numbers)
             if not draft.cover(front.entering, budget):
                 continue
             fit = Fit(draft, numbers, front.entering, degree, cloud, budget, avoid=task.avoid)
-            if best := fit.best(alpha, tries):
-                fit.commit(best)
-                return draft, best.alpha
+            first = fit.solve(alpha)
+            goes_on = task.landing_seconds(degree) < _DEAR * budget.left if first else insists
+            if best := fit.around(alpha, first, ALPHA_TRIES) if goes_on else first:
+                return fit.finished(best), best.alpha
     raise GaveUp(f"no invariant piece of degree {degree} or less was found")

@@ -21,7 +21,7 @@ from .draft import Draft
 
 TOTAL_PRICE = 10.0
 """The objective where v = 0. Well above 1, the solver's gap is relative to it."""
-_POINTS_ALONE, _POINTS_EACH, _MOST_POINTS = 40, 16, 3000
+_POINTS_ALONE, _POINTS_EACH, _MOST_POINTS = 40, 10, 3000
 """Sample points per coefficient, for one piece and for each of several, and in all for a piece.
 With too few, v bulges between them."""
 _REACHED_PRICE = 0.05

@@ -14,10 +14,11 @@ from scipy.linalg import qr
 from ...algebra.exact import Rational, dyadic
 from ...algebra.geometry import Interval
 from ...algebra.sets import geometry_of
-from ...proof.evidence import fails_throughout
+from ...proof.evidence import Sides, fails_throughout, whole_cube
+from ...proof.interval_arithmetic import within
 from ...proof.obligations import Image
 from ...proof.pieces import Axis, OrientedBox
-from ...proof.ranges import upper_bound
+from ...proof.ranges import restricted, upper_bound
 from ...support.arrays import Array
 from ..budget import Budget, GaveUp, OutOfWork
 from ..orbits.boxes import axes_along, check_growth, coordinate_axes, outward, transversal
@@ -37,11 +38,11 @@ _MOST_UPRIGHT = 4
 """Choices of coordinate axes, beside the conserved quantities, to try for an invariant box."""
 _EXACT_PUSHES, _MOST_PUSHES = 3, 60
 """Times that a face moves just as far as the image, and in all. Later pushes double."""
-_SECONDS_PER_STEP, _SECONDS_PER_TERM, _TERM_GROWTH = 1.5e-3, 1e-4, 0.7
+_SECONDS_PER_STEP, _SECONDS_PER_TERM, _TERM_GROWTH = 1.5e-3, 3.5e-5, 0.7
 _SECONDS_PER_FACE = 4e-4
 
 
-def _images(front: Front) -> list[Image]:
+def images_of(front: Front) -> list[Image]:
     """The images of the open sources, but for those that bounds show to be empty."""
     images = map(front.draft.image, front.entering)
     found = [i for i in images if not any(map(fails_throughout, i.conditions.values()))]
@@ -54,25 +55,45 @@ def step_with_box(
     front: Front, task: Task, axes_for: Callable[[Sequence[Image], Survey], tuple[Axis, ...]]
 ) -> Front:
     """The new front keeps the old `arrivals`: sampling each box would cost more than finding it."""
-    images, survey = _images(front), task.survey
+    images, survey = images_of(front), task.survey
     if not images:
         return Front(front.draft, front.entering, front.arrivals[:0])
     terms = survey.arguments * sum(len(x) for i in images for x in i.x) ** _TERM_GROWTH
     task.budget.spend(_SECONDS_PER_STEP + _SECONDS_PER_TERM * terms)
     axes = axes_for(images, survey)
-    draft = front.draft.copy()
-    numbers = draft.add([OrientedBox(axes, tuple(_sides(images, axes, task)))])
-    check_growth(draft.pieces[-1].box, survey)
-    for source in front.entering:
-        draft.link(source, numbers if any(i.source == source for i in images) else ())
-    if _are_divided(images) and not draft.cover(front.entering, task.budget):
-        raise GaveUp("the image of a box could not be bounded")
-    return Front(draft, draft.leaving(numbers), front.arrivals)
+    for guarded in _guard_choices(images):
+        draft = front.draft.copy()
+        numbers = draft.add([OrientedBox(axes, tuple(_sides(images, axes, task, guarded)))])
+        check_growth(draft.pieces[-1].box, survey)
+        for source in front.entering:
+            draft.link(source, numbers if any(i.source == source for i in images) else ())
+        if not (guarded or _are_divided(images)) or draft.cover(front.entering, task.budget):
+            return Front(draft, draft.leaving(numbers), front.arrivals)
+    raise GaveUp("the image of a box could not be bounded")
 
 
-def _ranges(images: Sequence[Image], axis: Axis, budget: Budget) -> Interval:
-    pairs = ((image, image.along(axis)) for image in images)
-    sides = [image.range_along(axis, (-upper_bound(-x), upper_bound(x))) for image, x in pairs]
+def _guard_choices(images: Sequence[Image]) -> list[bool]:
+    """Ranges that use the guards are tighter, but they need evidence, which may not be found."""
+    is_cut = any(_guarded_part(image) != whole_cube(image.dimension) for image in images)
+    return [True, False] if is_cut and not _are_divided(images) else [False]
+
+
+def _guarded_part(image: Image) -> Sides:
+    """What the guards that bound one coordinate leave of the cube."""
+    sides, origin = list(whole_cube(image.dimension)), (0,) * image.dimension
+    for poly in (c.poly for name, c in image.conditions.items() if name.startswith("guard")):
+        if poly.total_degree() == 1 and len(poly - poly[origin]) == 1:
+            axis, slope = poly.monomial(0).index(1), poly.leading_coefficient()
+            edge, (lo, hi) = -poly[origin] / slope, sides[axis]
+            sides[axis] = within((lo, hi), (edge, hi) if slope > 0 else (lo, edge))
+    return tuple(sides)
+
+
+def _ranges(images: Sequence[Image], axis: Axis, budget: Budget, guarded: bool) -> Interval:
+    sides = []
+    for image in images:
+        x = restricted(image.along(axis), _guarded_part(image)) if guarded else image.along(axis)
+        sides.append(image.range_along(axis, (-upper_bound(-x), upper_bound(x))))
     plain = min(lo for lo, _ in sides), max(hi for _, hi in sides)
     return refined_range(images, axis, plain, budget) if _are_divided(images) else plain
 
@@ -81,9 +102,11 @@ def _are_divided(images: Sequence[Image]) -> bool:
     return any(image.source.patch for image in images)
 
 
-def _sides(images: Sequence[Image], axes: Sequence[Axis], task: Task) -> Iterator[Interval]:
+def _sides(
+    images: Sequence[Image], axes: Sequence[Axis], task: Task, guarded: bool
+) -> Iterator[Interval]:
     for axis in axes:
-        lo, hi = _ranges(images, axis, task.budget)
+        lo, hi = _ranges(images, axis, task.budget, guarded)
         least = dyadic(THINNEST * np.linalg.norm(np.array(axis, dtype=float) * task.survey.scale))
         room = least if hi - lo < least / 2 else 0
         yield outward(lo - room, hi + room, _BITS)
@@ -124,7 +147,7 @@ def _zonotope(image: Image, scale: Array) -> tuple[Array, Array]:
 
 def close_with_box(front: Front, task: Task) -> Draft | None:
     """The finished draft with the smallest invariant box that is found, if any."""
-    images, survey = _images(front), task.survey
+    images, survey = images_of(front), task.survey
     if not images:
         return front.ended(task.budget)
     n = survey.system.dimension
@@ -135,7 +158,7 @@ def close_with_box(front: Front, task: Task) -> Draft | None:
     independent = (axes for axes in plain if fmpq_mat([list(a) for a in axes]).det() != 0)
     found = []
     for axes in dict.fromkeys([turned_axes(images, survey), *islice(independent, _MOST_UPRIGHT)]):
-        snug = tuple(_sides(images, axes, task))
+        snug = tuple(_sides(images, axes, task, _guard_choices(images)[0]))
         snapped = tuple(
             (
                 max((s for s in at if s <= lo), default=lo),
@@ -171,9 +194,10 @@ def _widen(front: Front, axes: tuple[Axis, ...], sides: list[Interval], task: Ta
     for turn in range(_MOST_PUSHES):
         own = draft.leaving([number])
         task.budget.spend(_SECONDS_PER_FACE * len(axes) * len(own))
-        images = _images(Front(draft, own, front.arrivals))
+        images = images_of(Front(draft, own, front.arrivals))
+        guarded = _guard_choices(images)[0]
         for k, axis in enumerate(axes if images else ()):
-            (lo, hi), (least, most) = sides[k], _ranges(images, axis, task.budget)
+            (lo, hi), (least, most) = sides[k], _ranges(images, axis, task.budget, guarded)
             excess = np.array([lo - least, most - hi])
             bolder = 2 * np.maximum(pushes[k], excess) if turn > _EXACT_PUSHES else excess
             pushes[k] = np.where(excess > 0, bolder, pushes[k])
@@ -184,7 +208,7 @@ def _widen(front: Front, axes: tuple[Axis, ...], sides: list[Interval], task: Ta
             )
         box = OrientedBox(axes, tuple(sides))
         if box == draft.pieces[number].box:
-            draft.connect([*front.entering, *own], [number], task.budget)
+            draft.connect([*front.entering, *own], [number])
             if draft.cover([*front.entering, *own], task.budget):
                 return draft
             break

@@ -1,6 +1,7 @@
 """Solving one of the search's programs, within a budget."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from ...solver import cost
 from ...solver.interior import solve
@@ -21,6 +22,8 @@ _RESIDUAL, _LOOSE_RESIDUAL = 1e-9, 1e-8
 """The residual to aim at, and the most to accept. Summed over a basis, it stays below MARGIN."""
 _START = (3.0, 0.1)
 """The size of the first primal and dual matrices. A wrong scale costs iterations."""
+_MOST_CENTRING = 0.3
+"""A higher one takes more iterations, and a much lower one stalls."""
 _MOST_ITERATIONS = 80
 """A program that needs more is nearly infeasible, and another attempt is cheaper."""
 _SECONDS_PER_ITERATION, _SECONDS_PER_BATCH = 3e-4, 4e-4
@@ -52,6 +55,7 @@ def run(
             raise _Hopeless
 
     settings = Settings(gap, _RESIDUAL, gap, _LOOSE_RESIDUAL, _MOST_ITERATIONS, _START, watch)
+    settings = replace(settings, most_centring=_MOST_CENTRING)
     try:
         result = solve(Program(objective, blocks), settings)
     except _Hopeless:

@@ -15,6 +15,7 @@ from ..tuning import LEAST_ALPHA, MOST_ALPHA
 from .affine import affine_map_of
 from .exponents import exponents_of
 from .extremes import Extremes, affine_extremes, climbed_extremes, joined
+from .integrals import Integral, exact_integrals, guessed_integral
 from .sample import Sample
 
 _SHORTEST, _LONGEST = 128, 8192
@@ -42,6 +43,8 @@ _SLOW = 0.08
 _DECAY, _NEUTRAL_ALPHA = 1.5, 0.9
 """The first alpha is the contraction rate to this power, between a linear and a quadratic v's;
 or if nothing contracts, this."""
+_DAMPED = 0.02
+"""Orbits that draw together faster, in every direction, are not searched for what they conserve."""
 _SPEED_ORBITS = 64
 """The orbits that measure the speed."""
 _FLAT, _FLAT_SCALE = 1e-9, 1e-2
@@ -103,6 +106,24 @@ class Survey:
     def conserved(self) -> tuple[Axis, ...]:
         """A basis of the c with c . f(x, w) = c . x identically, in every mode."""
         return dynamics_of(self.system).conserved()
+
+    @cached_property
+    def integrals(self) -> dict[int, list[Integral]]:
+        """By degree, bases of conserved polynomials that say more than those of half the degree.
+
+        Where there are none, and the orbits don't settle, it may hold a guess.
+        """
+        if self.diverges or self.exponents.max(initial=-1) < -_DAMPED:
+            return {}
+        found, count = {}, len(self.conserved) if self.settles else 0
+        for degree in (2, 4):
+            basis = exact_integrals(self.system, degree)
+            if len(basis) > count * (count + 3) // 2:
+                found[degree] = basis
+            count = len(basis)
+        if not (found or self.settles) and (guess := guessed_integral(self.system, self.hull)):
+            found[2] = guess
+        return found
 
     @property
     def settles(self) -> bool:

@@ -24,8 +24,6 @@ _QUIET_STEPS, _QUIET_SHARE = 8, 16
 """Orbits are dropped after so many steps with nothing new, plus one in that many of a survey's."""
 _COPIES, _FEWEST_ORBITS, _MOST_ORBITS, _POINTS = 8, 500, 20_000, 1_000_000
 """A restart's orbits for each new voxel, their range, and their points in all."""
-_SHAKE = 0.02
-"""How far, in voxels, a restart moves a point. More would mark voxels that no orbit reaches."""
 _ORBITS, _EARLY_STEPS, _LATE_ORBITS = 60_000, 12, 100
 """A volume's orbits. After the early steps they thin out as 1 / k, down to the late ones."""
 _AGREEMENT, _COARSEST = 0.9, 32
@@ -89,7 +87,7 @@ class Voxels:
         return points, fresh
 
     def explore(self, survey: Survey, starts: Array, budget: Budget) -> None:
-        """Follow `starts`, then again and again the newest points, slightly shaken."""
+        """Follow `starts`, then again and again the newest points."""
         rng = np.random.default_rng(0)
         points = self.add(starts)[0]
         for _ in range(_RESTARTS):
@@ -106,7 +104,6 @@ class Voxels:
             most = max(_FEWEST_ORBITS, min(_MOST_ORBITS, _POINTS // max(survey.steps, 1)))
             count = min(_COPIES * len(frontier), most)
             points = frontier[rng.integers(len(frontier), size=count)]
-            points = points + _SHAKE * self.size * rng.uniform(-1, 1, points.shape)
 
 
 def simulated_volume(survey: Survey) -> float | None:
@@ -133,8 +130,12 @@ def simulated_volume(survey: Survey) -> float | None:
         rng, share = np.random.default_rng(seed), _ORBITS // len(system.initial)
         points = rng.permutation(np.vstack([part.sample(share, seed) for part in system.initial]))
         points = np.hstack([points, draw_parameters(system, len(points), rng)])
-        for step in range(survey.steps + has_horizon):
-            voxels.add(points[:, :n])
+        waiting = []
+        for step in range(steps := survey.steps + has_horizon):
+            waiting.append(points[:, :n])
+            if len(waiting) * len(points) > _ORBITS or step == steps - 1:
+                voxels.add(np.vstack(waiting))
+                waiting = []
             count = max(_LATE_ORBITS, _EARLY_STEPS * _ORBITS // (step + _EARLY_STEPS))
             points = survey.advance(points[:count], rng)
     first, second = (voxels.occupied for voxels in samples)

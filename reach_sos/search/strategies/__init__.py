@@ -1,6 +1,16 @@
 """The strategies, one a file. Among equally suitable ones, the earlier in this list runs first."""
 
-from . import cells, invariant_pieces, piece_chain, runs, stretches, turning_boxes, upright_boxes
+from . import (
+    cells,
+    conserved_levels,
+    invariant_pieces,
+    paving,
+    piece_chain,
+    runs,
+    stretches,
+    turning_boxes,
+    upright_boxes,
+)
 
 STRATEGIES = [
     invariant_pieces.STRATEGY,
@@ -9,5 +19,7 @@ STRATEGIES = [
     piece_chain.STRATEGY,
     stretches.STRATEGY,
     cells.STRATEGY,
+    paving.STRATEGY,
+    conserved_levels.STRATEGY,
     runs.STRATEGY,
 ]

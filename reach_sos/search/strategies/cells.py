@@ -4,7 +4,8 @@ With one piece, v(f) >= alpha v forces v > 0 on every periodic point of its box.
 a repeller out, and follow a boundary that no single polynomial could.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,20 +14,20 @@ from scipy import ndimage
 from ...proof.pieces import OrientedBox
 from ...result.containment import enclosed
 from ...support.arrays import Array, Mask
-from ..budget import GaveUp
+from ..budget import RAN_OUT, Budget, GaveUp, OutOfWork
 from ..evidence.draft import Draft
 from ..evidence.front import Front
-from ..evidence.levels import Fit
+from ..evidence.levels import Attempt, Fit
 from ..orbits.boxes import coordinate_axes
 from ..orbits.survey import Survey
 from ..orbits.tiling import Tile, tile
 from ..orbits.voxels import MOST_DIMENSIONS, Voxels
 from ..strategy import Strategy, Suitability
 from ..task import Task
-from ..tuning import LEAST_ALPHA, MOST_ALPHA
+from ..tuning import LEAST_ALPHA, MOST_ALPHA, USUAL_DEGREE
 
 _FIRST_TILINGS = {
-    1: ((8, 0.02), (8, 0.2), (40, 0.002)),
+    1: ((8, 0.02), (8, 0.2), (40, 0.002), (40, 0.02)),
     2: ((16, 0.08), (16, 0.4), (24, 0.03), (48, 0.01)),
     3: ((4, 0.15), (12, 0.1), (8, 0.4), (40, 0.04)),
 }
@@ -38,17 +39,21 @@ _WINDOW = 0.45
 """How many scales the voxels reach beyond the orbits. It must exceed the widest tiling's room."""
 _HOLES = 4
 """Holes among the simulated voxels of up to this radius are taken to be gaps in the sample."""
-_GROWTH, _MOST_CELLS = 2.2, 600
+_GROWTH, _MOST_CELLS = 3, 1300
 """The factor from one tiling's number of cells to the next, and the most that one program takes."""
+_LEAST_GROWTH, _SPARE = 1.6, 0.8
+"""A tiling is finer by this factor at least, and is planned to take this share of what is left."""
 _ROOMY, _SNUG, _LEAST_VOXELS = 0.04, 0.01, 1.5
 """A finer tiling's room, in scales, around the last enclosure and around its later image; and the
 least room in voxels. Less room is tighter, but the levels may not fit."""
 _STEPS_AHEAD, _POINTS_PER_VOXEL = 20, 3
 """For that later image. More steps shed more of the enclosure, and more points leave fewer gaps."""
+_GAPS = 2
+"""Gaps of up to this radius, among the voxels of that image, are closed."""
+_EDGE = 3
+"""Reached voxels within so many of the edge are priced like others, which keeps thin sets thin."""
 _SNUG_VALUE = 1.5
 """A tiling that is already snug is worth having even where its levels cut nothing off."""
-_PROGRAMS_PER_CELL = 0.5
-"""The work that is expected, which decides the degree."""
 _SECONDS_PER_COORDINATE = 5e-8
 
 
@@ -67,7 +72,9 @@ def drafts(front: Front, task: Task) -> Iterator[Draft]:
     voxels.explore(survey, front.arrivals, task.budget)
     reached = voxels.occupied | ndimage.binary_closing(voxels.occupied, iterations=_HOLES)
     spacing, centers = voxels.size / survey.scale, voxels.centers()
-    cloud = np.random.default_rng(0).permutation(centers[reached.ravel()])
+    cloud = np.random.default_rng(0).permutation(
+        centers[ndimage.binary_erosion(reached, iterations=_EDGE).ravel()]
+    )
     unsafe = np.zeros_like(reached)
     for region in survey.system.unsafe:
         unsafe |= region.contains(centers).reshape(unsafe.shape)
@@ -78,30 +85,63 @@ def drafts(front: Front, task: Task) -> Iterator[Draft]:
         distance = ndimage.distance_transform_edt(~core, spacing)
         return np.asarray(distance <= max(padding, _LEAST_VOXELS * spacing.max()))
 
+    def fitted(
+        variant: Task, domain: Mask, count: int, contested: Mask | None = None
+    ) -> Fit | None:
+        return _program(front, variant, voxels, cloud, tile(domain, count, contested))
+
+    tilings = _FIRST_TILINGS[survey.system.dimension]
     # v must last through the stretches that expand, so its decay follows the distance covered.
     alpha = float(np.clip(1 - survey.speed / 2, LEAST_ALPHA, MOST_ALPHA))
-    for count, padding in _FIRST_TILINGS[survey.system.dimension]:
-        domain = around(reached, padding)
-        if found := _fit(front, task, voxels, cloud, tile(domain, count), alpha, _FIRST_TRIES):
-            break
-    else:
-        raise GaveUp("no invariant set of cells was found")
-    while found:
-        draft, alpha = found
-        yield draft
-        if (count := int(_GROWTH * count)) > _MOST_CELLS:
-            return
+    fit, best = _first(
+        (fitted(task, around(reached, room), count) for count, room in tilings), alpha
+    )
+    yield (draft := fit.finished(best))
+    better = fit.around(best.alpha, best, _FIRST_TRIES) or best
+    if better is not best:
+        yield (draft := fit.finished(better))
+    alpha, cost = better.alpha, 0.0
+    while True:
+        count = _finer(len(draft.pieces), cost, task.budget)
         inside = enclosed(draft.proof(), centers).reshape(reached.shape) | reached
         # The objective gains little from cutting off what orbits only pass through on their way
         # in. Tiling a later image of the enclosure leaves that out by force.
         room = around(inside, _ROOMY)
-        snug = room & around(_ahead(voxels, inside, reached, task), _SNUG)
-        attempts = [(task, tile(snug, count)), (task, tile(room, count))]
+        # Random disturbances would miss the image's edge.
+        later = inside if survey.system.disturbance else _ahead(voxels, inside, reached, task)
+        snug = room & around(later, _SNUG)
+        attempts: list[tuple[Task, Mask, Mask | None]] = [(task, snug, None), (task, room, None)]
         if (contested := inside & unsafe).any() and not (reached & unsafe).any():
-            attempts.insert(0, (replace(task, avoid=True), tile(room, count, contested)))
-        for variant, tiles in attempts:
-            if found := _fit(front, variant, voxels, cloud, tiles, alpha, tries=1):
+            attempts.insert(0, (replace(task, avoid=True), room, contested))
+        for variant, domain, favoured in attempts:
+            before, finer = task.budget.spent, fitted(variant, domain, count, favoured)
+            if finer and (attempt := finer.solve(alpha, _SNUG_VALUE)):
+                cost = task.budget.spent - before
+                yield (draft := finer.finished(attempt))
                 break
+        else:
+            return
+
+
+def _first(fits: Iterable[Fit | None], alpha: float) -> tuple[Fit, Attempt]:
+    """The first that has a solution. Another tiling is likelier to help than another alpha."""
+    failed = []
+    for fit in filter(None, fits):
+        if attempt := fit.solve(alpha):
+            return fit, attempt
+        failed.append(fit)
+        for earlier in failed[-2:] if len(failed) % 2 == 0 else ():
+            if attempt := earlier.around(alpha, None, _FIRST_TRIES):
+                return earlier, attempt
+    raise GaveUp("no invariant set of cells was found")
+
+
+def _finer(count: int, cost: float, budget: Budget) -> int:
+    """The next number of cells, after so many took that much work."""
+    growth = min(_GROWTH, _MOST_CELLS / count, _SPARE * budget.spare / cost if cost else _GROWTH)
+    if growth < _LEAST_GROWTH:
+        raise OutOfWork(RAN_OUT)
+    return math.ceil(growth * count)
 
 
 def _ahead(voxels: Voxels, inside: Mask, reached: Mask, task: Task) -> Mask:
@@ -111,32 +151,24 @@ def _ahead(voxels: Voxels, inside: Mask, reached: Mask, task: Task) -> Mask:
         points = np.repeat(centers[inside.ravel()], _POINTS_PER_VOXEL, axis=0)
         task.budget.spend(_SECONDS_PER_COORDINATE * points.size)
         points += voxels.size * rng.uniform(-0.5, 0.5, points.shape)
-        images = ndimage.binary_closing(voxels.holding(task.survey.advance(points, rng)))
+        held = voxels.holding(task.survey.advance(points, rng))
+        images = held | ndimage.binary_closing(held, iterations=_GAPS)
         inside = reached | inside & images
     return inside
 
 
-def _fit(
-    front: Front,
-    task: Task,
-    voxels: Voxels,
-    cloud: Array,
-    tiles: list[Tile],
-    alpha: float,
-    tries: int,
-) -> tuple[Draft, float] | None:
-    """A finished draft with a cell on each tile, and the alpha that served best."""
+def _program(
+    front: Front, task: Task, voxels: Voxels, cloud: Array, tiles: list[Tile]
+) -> Fit | None:
+    """The program for a cell on each tile, if the cells hold the front's image."""
     draft, budget = front.draft.copy(), task.budget
-    degree = task.degree_for(_PROGRAMS_PER_CELL * len(tiles))
     axes = coordinate_axes(draft.system.dimension)
     numbers = draft.add([OrientedBox(axes, voxels.sides(box)) for box in tiles])
-    draft.connect([*front.entering, *draft.leaving(numbers)], numbers, budget)
+    draft.connect([*front.entering, *draft.leaving(numbers)], numbers)
     if not draft.cover(front.entering, budget):
         return None
-    fit = Fit(draft, numbers, front.entering, degree, cloud, budget, avoid=task.avoid)
-    if best := fit.best(alpha, tries) if tries > 1 else fit.solve(alpha, _SNUG_VALUE):
-        fit.commit(best)
-    return (draft, best.alpha) if best else None
+    degree = task.degree or USUAL_DEGREE
+    return Fit(draft, numbers, front.entering, degree, cloud, budget, avoid=task.avoid)
 
 
 STRATEGY = Strategy("cells", drafts, suitability, is_quick)

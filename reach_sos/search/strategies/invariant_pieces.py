@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator
 
-from ..budget import GaveUp, OutOfWork
+from ..budget import TOO_LARGE, GaveUp, OutOfWork
 from ..evidence.draft import Draft
 from ..evidence.front import Front
 from ..evidence.invariants import close_with_pieces
-from ..evidence.levels import ALPHA_TRIES
 from ..orbits.survey import Survey
 from ..strategy import Strategy, Suitability
 from ..task import Task
 
 _DEGREES = (2, 4, 6, 8, 12)
 """Each is tighter than the last, at several times its cost."""
-_DEAR = 1 / 20
-"""A program that takes more than this share of the budget keeps the alpha of the last proof."""
+_HASTY = 3
+"""So many degrees are first tried with one alpha alone."""
 
 
 def suitability(survey: Survey) -> Suitability:
@@ -26,15 +25,17 @@ def is_quick(survey: Survey) -> bool:
 
 
 def drafts(front: Front, task: Task) -> Iterator[Draft]:
-    """A degree that fails does not stop the next."""
-    failure: GaveUp | None = OutOfWork(f"even degree {_DEGREES[0]} is too large for this effort")
-    alpha = task.survey.alpha
-    for degree in task.degrees(_DEGREES, programs=2):
+    """A degree that fails does not stop the next. A higher one helps oftener than another alpha."""
+    failure: GaveUp | None = OutOfWork(TOO_LARGE)
+    alpha, degrees, done = task.survey.alpha, task.degrees(_DEGREES, programs=2), 0
+    turns = [(degree, False) for degree in degrees[:_HASTY]] + [(d, True) for d in degrees]
+    for degree, insists in turns:
+        if degree <= done:
+            continue
         try:
-            dear = not failure and task.landing_seconds(degree) > _DEAR * task.budget.left
-            draft, alpha = close_with_pieces(front, task, degree, alpha, 1 if dear else ALPHA_TRIES)
+            draft, alpha = close_with_pieces(front, task, degree, alpha, insists and not done)
             yield draft
-            failure = None
+            failure, done = None, degree
         except OutOfWork:
             raise
         except GaveUp as error:

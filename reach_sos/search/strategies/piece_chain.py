@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ...systems.system import dynamics_of
 from ..budget import GaveUp
 from ..evidence.chains import grow
 from ..evidence.draft import Draft
@@ -28,7 +29,11 @@ _SECONDS_TO_SAMPLE = 0.01
 def suitability(survey: Survey) -> Suitability:
     if survey.is_slow:
         return Suitability.NONE
-    return Suitability.BETTER if survey.settles else Suitability.FALLBACK
+    if not survey.settles:
+        return Suitability.FALLBACK
+    # Each choice of mode or disturbance blurs the steps, and cells follow the blur more cheaply.
+    is_sharp = len(dynamics_of(survey.system).modes) == 1 and not survey.system.disturbance
+    return Suitability.BETTER if is_sharp else Suitability.GENERAL
 
 
 def is_quick(survey: Survey) -> bool:
@@ -58,7 +63,7 @@ def _step(front: Front, task: Task, degree: int) -> Front:
             continue
         fit = Fit(draft, numbers, front.entering, degree, points, budget, avoid=task.avoid)
         if attempt := fit.solve(1.0, _WORST_VALUE):
-            fit.commit(attempt)
+            draft = fit.finished(attempt)
         budget.spend(_SECONDS_TO_SAMPLE)
         return Front.after(draft, numbers[0], points, survey)
     raise GaveUp("the image of a piece could not be bounded")

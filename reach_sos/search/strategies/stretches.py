@@ -49,16 +49,15 @@ def drafts(front: Front, task: Task) -> Iterator[Draft]:
         for padding in _PADDINGS:
             draft = front.draft.copy()
             numbers = draft.add([snug_box(cloud, survey, padding) for cloud in clouds])
-            draft.connect(front.entering, numbers[:1], budget)
+            draft.connect(front.entering, numbers[:1])
             for place, number in enumerate(numbers):
-                draft.connect(draft.leaving([number]), numbers[place : place + 2], budget)
+                draft.connect(draft.leaving([number]), numbers[place : place + 2])
             if not draft.cover(front.entering, budget):
                 continue
             fit = Fit(draft, numbers, front.entering, degree, reached, budget, avoid=task.avoid)
-            if best := fit.best(alpha, 1 if found else _FIRST_TRIES):
-                fit.commit(best)
+            if best := fit.around(alpha, fit.solve(alpha), 1 if found else _FIRST_TRIES):
                 alpha, found = best.alpha, True
-                yield draft
+                yield fit.finished(best)
                 break
     if not found:
         raise GaveUp("no tube of pieces along the orbits was found")

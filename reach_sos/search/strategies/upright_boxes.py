@@ -15,6 +15,9 @@ from ..orbits.survey import Survey
 from ..strategy import Strategy, Suitability
 from ..task import Task
 
+_OPENINGS = 4
+"""The first round is its only one, and where it does not suit, its boxes soon blow up."""
+
 
 def suitability(survey: Survey) -> Suitability:
     """More time than the first round's would not help it."""
@@ -36,4 +39,4 @@ def drafts(front: Front, task: Task) -> Iterator[Draft]:
     return grow(front, task, lambda end: step_with_box(end, task, lambda *_: axes), close)
 
 
-STRATEGY = Strategy("chain of upright boxes", drafts, suitability, is_quick)
+STRATEGY = Strategy("chain of upright boxes", drafts, suitability, is_quick, openings=_OPENINGS)
