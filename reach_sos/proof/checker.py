@@ -79,8 +79,11 @@ def _establish(proof: Proof, executor: Executor | None, allowance: Allowance) ->
     if executor is None:
         _check_share(proof, 0, 1)
     else:
-        shares = executor.map(partial(_share_elsewhere, proof, allowance.factor), range(_SHARES))
-        allowance.spend(sum(shares))
+        share = partial(_share_elsewhere, proof, allowance.factor)
+        seconds = list(executor.map(share, range(_SHARES)))
+        if len(seconds) != _SHARES:
+            raise RuntimeError(f"the executor ran {len(seconds)} of the check's {_SHARES} shares")
+        allowance.spend(sum(seconds))
 
 
 def _check_share(proof: Proof, first: int, stride: int) -> None:

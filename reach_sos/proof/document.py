@@ -146,7 +146,7 @@ def from_document(document: Any, numbers: Array, system: System) -> Proof:
     bounds, orbit = document.get("bounds"), document.get("counterexample")
     trees = _field(document, "runs", list) if version > 1 else []
     models = _typed(document.get("models", {}), dict, "'models'") if version > 1 else {}
-    return Proof(
+    proof = Proof(
         system,
         Claim(claim),
         tuple(_piece(p, arrays, system.dimension) for p in _field(document, "pieces", list)),
@@ -159,6 +159,9 @@ def from_document(document: Any, numbers: Array, system: System) -> Proof:
         tuple(_tree(node, arrays, system, 0) for node in trees),
         {_source(name): _division(node, 0) for name, node in models.items()},
     )
+    if version == 1 and not all(map(_is_old, proof.evidence.values())):
+        raise InvalidProof("a cut condition or an opposition needs format 2")
+    return proof
 
 
 class _Arrays:
@@ -249,7 +252,7 @@ def _evidence(node: Any, arrays: _Arrays, depth: int) -> Evidence:
     if isinstance(node, list):
         return Certificate(tuple(_term(term, arrays) for term in node))
     if "strict" in _typed(node, dict, "a piece of evidence"):
-        factor = _rational(node.get("factor"))
+        factor = _rational(_field(node, "factor", str))
         return Opposition(_field(node, "strict", str), _field(node, "other", str), factor)
     if not math.isfinite(at := _field(node, "at", float)):
         raise InvalidProof("a split is not at a finite place")

@@ -14,8 +14,8 @@ from .model import Certificate, Evidence, Opposition, Split, Term
 from .names import read_cut, wall
 from .obligations import Obligation
 from .ranges import (
-    chebyshev_product,
     check_size,
+    from_chebyshev,
     in_chebyshev,
     is_never_positive,
     is_positive_everywhere,
@@ -56,13 +56,14 @@ def are_opposed(strict: Condition, other: Condition, factor: Rational) -> bool:
 
 def cut_to(condition: Condition, degree: int) -> Condition:
     """An inequality of that degree, which holds wherever the condition does on the cube."""
+    if degree_of(condition.poly) <= degree:
+        return Condition(condition.poly)
     whole, scale = in_chebyshev(condition.poly)
     kept = {powers: c for powers, c in whole.items() if sum(powers) <= degree}
     remainder = sum(abs(c) for powers, c in whole.items() if powers not in kept)
     origin = (0,) * condition.poly.context().nvars()
     kept[origin] = kept.get(origin, 0) + remainder
-    factors = [fmpq(c, scale) for c in kept.values()]
-    return Condition(combination(factors, list(map(chebyshev_product, kept))))
+    return Condition(from_chebyshev(kept, scale))
 
 
 def discharge(obligation: Obligation, evidence: Evidence | None) -> None:

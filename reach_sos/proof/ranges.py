@@ -10,7 +10,7 @@ from flint import fmpq, fmpq_mat, fmpz, fmpz_mat, fmpz_poly
 
 from ..algebra import sizes
 from ..algebra.basis import Powers, exponents
-from ..algebra.exact import Poly, Rational, compose, degree_of, ring
+from ..algebra.exact import Poly, Rational, combination, compose, degree_of, ring
 from ..algebra.geometry import Interval
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
@@ -78,7 +78,7 @@ def in_chebyshev(poly: Poly) -> tuple[dict[Powers, fmpz], fmpz]:
         return {}, fmpz(1)
     announce(lambda: sizes.bounding(poly))
     dimension, top = poly.context().nvars(), int(poly.total_degree())
-    if math.comb(dimension + top, top) <= min(_TABULATED, 4 * len(poly)):
+    if top and math.comb(dimension + top, top) <= min(_TABULATED, 4 * len(poly)):
         monomials, table = _conversion(dimension, top)
         is_full = len(poly) == len(monomials)
         row = poly.coeffs() if is_full else list(map(poly.__getitem__, monomials))
@@ -111,8 +111,21 @@ def _conversion(dimension: int, top: int) -> tuple[list[Powers], fmpz_mat]:
     return monomials, fmpz_mat([[row.get(powers, 0) for powers in monomials] for row in rows])
 
 
+def from_chebyshev(terms: dict[Powers, fmpz], scale: fmpz) -> Poly:
+    """The inverse of `in_chebyshev`. There must be at least one term."""
+    announce(lambda: Work(*map(sum, zip(*map(_work_of_product, terms), strict=True))))
+    factors = [fmpq(c, scale) for c in terms.values()]
+    return combination(factors, list(map(chebyshev_product, terms)))
+
+
+def _work_of_product(powers: Powers) -> Work:
+    degree, terms = sum(powers), math.prod(1 + k // 2 for k in powers)
+    time = 200 * len(powers) + degree * (2000 + 5 * degree) + 100 * terms
+    return Work(time, terms * (48 + len(powers) + degree / 4))
+
+
 @lru_cache(maxsize=4096)
-def chebyshev_product(powers: tuple[int, ...]) -> Poly:
+def chebyshev_product(powers: Powers) -> Poly:
     """The product of the Chebyshev polynomials of these degrees."""
     space = ring(len(powers))
     factors = (
