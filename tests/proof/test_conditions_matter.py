@@ -20,6 +20,7 @@ OF_RUNS |= {"expanded_modes", "dynamics"}
 OF_FUNCTIONS = {"elementary", "interval_arithmetic", "interpolation", "tracking", "traced_modes"}
 OF_FUNCTIONS |= {"polynomial_models"}
 FOR_FUNCTIONS = ["functions", "random_formulas"]
+FOR_TIGHT_EVIDENCE = ["tight_evidence"]
 WEAKENINGS = [
     ("counterexample.py", "_meant(part)", "geometry_of(part).conditions"),
     (
@@ -210,6 +211,47 @@ WEAKENINGS_OF_FUNCTIONS = [
     ("model.py", "for patch in range(count)", "for patch in range(1)"),
     ("model.py", "(True, tree.above)", "(False, tree.above)"),
 ]
+WEAKENINGS_OF_TIGHT_EVIDENCE = [
+    ("evidence.py", "strict.relation is Relation.POSITIVE and ", ""),
+    ("evidence.py", "strict.relation is Relation.POSITIVE", "not strict.is_equality"),
+    ("evidence.py", " and factor >= 0", ""),
+    ("evidence.py", " and is_never_positive(total)", ""),
+    ("evidence.py", "_condition_on(box, obligation, n) for", "obligation.conditions[n] for"),
+    ("evidence.py", "sum(abs(c) for powers", "sum(c for powers"),
+    ("evidence.py", "0) + remainder", "0)"),
+    ("evidence.py", "kept.get(origin, 0) + ", ""),
+    ("evidence.py", "return Condition(condition.poly)", "return condition"),
+    ("evidence.py", "(kept, scale))", "(kept, scale), condition.relation)"),
+    ("evidence.py", "_condition_on(box, obligation, cut[0])", "obligation.conditions[cut[0]]"),
+    ("evidence.py", " and cut[0] in obligation.conditions", ""),
+    (
+        "evidence.py",
+        "not obligation.everywhere:  #",
+        "read_cut(name) or not obligation.everywhere:  #",
+    ),
+    ("ranges.py", "if c < 0 and not any(", "if not any("),
+    ("ranges.py", " and not any(k % 2 for k in e)", ""),
+    ("ranges.py", "any(k % 2 for k in e)", "sum(e) % 2"),
+    ("ranges.py", "else abs(coefficient)", "else max(coefficient, 0)"),
+    ("ranges.py", "all(map(le, square, powers))", "any(map(le, square, powers))"),
+    ("ranges.py", "map(le, square, powers)", "map(le, powers, square)"),
+    ("ranges.py", "max(room - rest, 0)", "room"),
+    ("ranges.py", "max(rest - room, 0)", "0"),
+    ("ranges.py", "Work(len(squares) * ", "Work("),
+    ("ranges.py", "terms * (48 + len(powers) + degree / 4)", "0"),
+    ("ranges.py", "if top and math.comb(", "if math.comb("),
+    ("ranges.py", "len(poly) == len(monomials)", "True"),
+    ("ranges.py", "strict=True)), denominator << top", "strict=True)), denominator"),
+    ("ranges.py", "in every.monoms()]", "in every.monoms()][::-1]"),
+    ("names.py", "_CUT.fullmatch", "_CUT.match"),
+    ("names.py", "[1-9][0-9]{0,2}", "[0-9]+"),
+    ("document.py", "is_old and all(map(_is_old, proof.evidence.values()))", "is_old"),
+    ("document.py", "_is_old(node.below) and ", ""),
+    ("document.py", " and _is_old(node.above)", ""),
+    ("document.py", "not any(read_cut(name)", "not all(read_cut(name)"),
+    ("document.py", " and not read_cut(node)", ""),
+    ("document.py", "isinstance(node, str) and not read_cut(node)", "not read_cut(str(node))"),
+]
 
 
 def is_a_condition(node):
@@ -228,7 +270,8 @@ def judges(name):
         return ["runs", "forms", "stepping"]
     if Path(name).stem in OF_FUNCTIONS:
         return FOR_FUNCTIONS
-    return ["claims", "functions", "runs", "format_2", "ranges", "archive", "system", "work"]
+    kinds = ["claims", "functions", "runs", "format_2", "ranges", "archive", "system", "work"]
+    return [*kinds, *FOR_TIGHT_EVIDENCE]
 
 
 def mutants():
@@ -241,14 +284,18 @@ def mutants():
             blank = " " * node.col_offset + ("yield from ()\n" if yields else "pass\n")
             text = "".join([*lines[: node.lineno - 1], blank, *lines[node.end_lineno :]])
             yield pytest.param(path.name, text, judges(path), id=f"{path.name}:{node.lineno}")
-    for listed, kinds in (WEAKENINGS, None), (WEAKENINGS_OF_FUNCTIONS, FOR_FUNCTIONS):
+    for listed, kinds in [
+        (WEAKENINGS, None),
+        (WEAKENINGS_OF_FUNCTIONS, FOR_FUNCTIONS),
+        (WEAKENINGS_OF_TIGHT_EVIDENCE, FOR_TIGHT_EVIDENCE),
+    ]:
         for name, old, new in listed:
             text = (PACKAGE / "proof" / name).read_text().replace(old, new)
             yield pytest.param(name, text, kinds or judges(name), id=f"{name}:{old.strip()}")
 
 
 def test_each_weakening_finds_its_line():
-    listed = WEAKENINGS + WEAKENINGS_OF_FUNCTIONS
+    listed = WEAKENINGS + WEAKENINGS_OF_FUNCTIONS + WEAKENINGS_OF_TIGHT_EVIDENCE
     assert [w for w in listed if w[1] not in (PACKAGE / "proof" / w[0]).read_text()] == []
 
 
