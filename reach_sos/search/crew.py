@@ -45,7 +45,8 @@ class Crew(Executor):
         jobs = [partial(fn, *arguments) for arguments in zip(*iterables, strict=True)]
         futures = [None, *reversed([self._submit(job) for job in reversed(jobs[1:])])]
         try:
-            yield from map(self._result, futures, jobs)
+            for future, job in zip(futures, jobs, strict=False):
+                yield self._result(future, job)
         finally:
             for future in filter(None, futures):
                 future.cancel()
@@ -68,13 +69,14 @@ class Crew(Executor):
             announce()
         try:
             return future.result()
-        except BrokenExecutor as error:
+        except (BrokenExecutor, MemoryError) as error:
             self._lose(error)
             return job()
 
-    def _lose(self, error: BrokenExecutor) -> None:
+    def _lose(self, error: Exception) -> None:
         if self._executor is not None:
-            warnings.warn(f"the search goes on without its workers, as {error}", stacklevel=2)
+            cause = "one ran out of memory" if isinstance(error, MemoryError) else error
+            warnings.warn(f"the search goes on without its workers, as {cause}", stacklevel=2)
         self._executor = None
 
 

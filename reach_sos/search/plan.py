@@ -80,6 +80,7 @@ class Plan:
     chose_state: bool = False
     rival: Candidate | None = None
     truth: float | None = None
+    refines_runs: bool = False
 
     @property
     def wants_safety(self) -> bool:
@@ -89,8 +90,9 @@ class Plan:
         """Ever better candidates, and in the end the reason for giving up, if it came to that."""
         found = False
         for avoid in (True, False) if self.wants_safety else (False,):
+            task = Task(self.survey, self.budget, self.degree, avoid, self.refines_runs)
             try:
-                for outcome in self._outcomes(Task(self.survey, self.budget, self.degree, avoid)):
+                for outcome in self._outcomes(task):
                     found = True
                     if outcome:
                         yield outcome

@@ -133,6 +133,7 @@ class Schedule:
             self.findings.chose_state,
             self.standings.best,
             self.truth,
+            self.effort.refines_runs,
         )
         for outcome in plan.run():
             self.standings.offer(outcome)

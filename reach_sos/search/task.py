@@ -23,12 +23,16 @@ _MOST_NODES = 1500
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """`degree` is the user's choice, if any. With `avoid`, pieces must miss the unsafe sets."""
+    """`degree` is the user's choice, if any. With `avoid`, pieces must miss the unsafe sets.
+
+    With `refines_runs`, runs whose bounds are tight are split further, for their volume.
+    """
 
     survey: Survey
     budget: Budget
     degree: int | None
     avoid: bool
+    refines_runs: bool = False
 
     def degrees(self, wanted: Sequence[int], programs: float) -> list[int]:
         """Those of the `wanted` degrees at which that many landing programs are affordable."""

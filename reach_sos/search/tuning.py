@@ -19,9 +19,9 @@ class Effort:
         seconds: The same for all strategies of the second round together.
         goal: The ratio to the simulated volume, or width, that is tight enough.
         worth: The relative fall in volume that repays an estimated second.
-        refines_runs: Whether pieces are always tried after runs whose bounds are tight but whose
-            volume is not. For affine maps, functions and uncertain parameters, pieces gain little
-            for their time.
+        refines_runs: Whether runs whose bounds are tight are still split for their volume, and
+            always followed by pieces. For affine maps, functions and uncertain parameters, pieces
+            gain little for their time.
     """
 
     leading: float

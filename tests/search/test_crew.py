@@ -82,3 +82,15 @@ def test_shared_work_comes_back_in_order_and_is_paid_for():
     for short in (Budget(1000), Budget(math.inf, cap=1000)):
         with pytest.raises(OutOfWork):
             short.shared(costly, range(50))
+
+
+def test_a_job_that_a_worker_has_no_memory_for_is_done_here():
+    executor = Scripted(lambda future: future.set_exception(MemoryError()))
+    with pytest.warns(UserWarning, match="ran out of memory"):
+        assert list(Crew(executor).map(abs, [-1, -2, -3])) == [1, 2, 3]
+
+
+def test_no_error_of_a_job_passes_for_the_end_of_the_jobs():
+    executor = Scripted(lambda future: future.set_exception(StopIteration()))
+    with pytest.raises(RuntimeError):
+        list(Crew(executor).map(abs, [-1, -2, -3]))

@@ -26,7 +26,7 @@ def solved(system, claim, **options):
         ("toy", "all_time", 0.195),
         ("julia_fixed_point", "all_time", 0.045),
         ("julia_period_two", "all_time", 0.040),
-        ("fitzhugh_nagumo", "all_time", 0.09),
+        ("fitzhugh_nagumo", "all_time", 0.05),
         ("cathala", "while_inside", 1.25 * 0.32),
         ("phytoplankton", "all_time", 0.008),
         ("quarter", "all_time", 0.70),
@@ -37,18 +37,25 @@ def test_the_papers_systems(name, claim, fraction):
     enclosure = solved(rs.example(name), claim)
     assert enclosure.fraction <= fraction
     assert claim == "all_time" or enclosure.escape.step == 5
+    if name == "cathala":  # No orbit comes near its repelling fixed point.
+        assert not enclosure.contains([[-(0.5952**0.5), 0]]).any()
+
+
+@pytest.mark.slow
+def test_the_thorough_effort_splits_phytoplanktons_run():
+    assert solved(rs.example("phytoplankton"), "all_time", effort="thorough").fraction <= 0.00425
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "safety", "fraction", "width"),
     [
-        ("adje_piecewise2", None, 0.045, 1.05),
+        ("adje_piecewise2", None, 0.0268, 1.05),
         ("cora_linear5", None, 1.2e-4, 1.15),
         ("henon_ariadne", None, 0.0021, 1.02),
         ("logistic_period2", None, 0.46, 1.01),
         ("osdp_piecewise", "safe", 0.187, 1.02),
-        ("peak_switched", None, 0.28, 1.1),
+        ("peak_switched", None, 0.239, 1.1),
         ("pine_coupled_mass", None, 0.042, 1.4),
         ("pine_pendulum", None, 0.23, 1.02),
         ("protect_two_room", "safe", 0.126, 1.2),

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import reach_sos as rs
 from reach_sos.result.enclosure import proof_of
+from reach_sos.search import tuning
 
 x, y, w, c = sp.symbols("x y w c")
 SQUARE = rs.Box([x, y], [(0.9, 1.1), (-0.1, 0.1)])
@@ -138,3 +139,14 @@ def test_a_far_horizon_is_closed_by_a_tail():
 def test_a_horizon_that_is_too_long_for_the_effort_is_named():
     system = rs.System([x + 1e-3], rs.Box([x], [(0, 1)]), horizon=50_000)
     assert "50000 steps is too long for this effort" in rs.reach(system, effort="quick").reason
+
+
+def test_refined_runs_are_split_for_their_volume(monkeypatch):
+    f = [0.8 * x + 0.3 * y**2, 0.7 * y + 0.02 * sp.sin(x)]
+    system, volumes = rs.System(f, rs.Box([x, y], [(0.9, 1), (-0.5, 0.5)])), []
+    for refines in (False, True):
+        effort = tuning.Effort(15, 1e-6, 1e-6, 1.0, 1.0, refines_runs=refines)
+        monkeypatch.setitem(tuning.EFFORTS, "normal", effort)
+        volumes.append((found := rs.reach(system)).volume)
+    assert volumes[1] < 0.97 * volumes[0]
+    assert found.contains(rs.simulate(system, 60, 300, seed=3).points.reshape(-1, 2)).all()

@@ -65,10 +65,15 @@ class Branch:
         """The excess of the tighter of its own run and its halves' runs."""
         return min(self.excess, max(h.worst for h in self.halves)) if self.halves else self.excess
 
-    def tree(self) -> Run | Fork:
-        """Only for a branch whose `worst` is finite."""
-        if self.halves and self.axis is not None and self.worst < self.excess:
-            return Fork(self.axis, self.halves[0].tree(), self.halves[1].tree())
+    def tree(self, finest: bool = False) -> Run | Fork:
+        """Only for a branch whose `worst` is finite.
+
+        It keeps the splits that tighten the bounds, and with `finest` all whose halves have runs.
+        """
+        if self.halves and self.axis is not None:
+            below, above = self.halves
+            if max(below.worst, above.worst) < (math.inf if finest else self.excess):
+                return Fork(self.axis, below.tree(finest), above.tree(finest))
         assert self.run is not None
         return self.run
 

@@ -43,9 +43,9 @@ _GROWTH, _MOST_CELLS = 3, 1300
 """The factor from one tiling's number of cells to the next, and the most that one program takes."""
 _LEAST_GROWTH, _SPARE = 1.6, 0.8
 """A tiling is finer by this factor at least, and is planned to take this share of what is left."""
-_ROOMY, _SNUG, _LEAST_VOXELS = 0.04, 0.01, 1.5
-"""A finer tiling's room, in scales, around the last enclosure and around its later image; and the
-least room in voxels. Less room is tighter, but the levels may not fit."""
+_SNUG, _ROOMY, _LEAST_VOXELS = (0.01, 0.016), 0.04, 1.5
+"""A finer tiling's room in scales, in the order tried: around a later image of the last enclosure,
+and around all of it. Then the least in voxels. Less is tighter, but the levels may not fit."""
 _STEPS_AHEAD, _POINTS_PER_VOXEL = 20, 3
 """For that later image. More steps shed more of the enclosure, and more points leave fewer gaps."""
 _GAPS = 2
@@ -81,9 +81,11 @@ def drafts(front: Front, task: Task) -> Iterator[Draft]:
     if not reached.any():
         raise GaveUp("no orbit goes beyond the initial set")
 
+    least = _LEAST_VOXELS * spacing.max()
+    snug = sorted({max(padding, least) for padding in _SNUG})
+
     def around(core: Mask, padding: float) -> Mask:
-        distance = ndimage.distance_transform_edt(~core, spacing)
-        return np.asarray(distance <= max(padding, _LEAST_VOXELS * spacing.max()))
+        return np.asarray(ndimage.distance_transform_edt(~core, spacing) <= max(padding, least))
 
     def fitted(
         variant: Task, domain: Mask, count: int, contested: Mask | None = None
@@ -109,8 +111,8 @@ def drafts(front: Front, task: Task) -> Iterator[Draft]:
         room = around(inside, _ROOMY)
         # Random disturbances would miss the image's edge.
         later = inside if survey.system.disturbance else _ahead(voxels, inside, reached, task)
-        snug = room & around(later, _SNUG)
-        attempts: list[tuple[Task, Mask, Mask | None]] = [(task, snug, None), (task, room, None)]
+        domains = [*(room & around(later, padding) for padding in snug), room]
+        attempts: list[tuple[Task, Mask, Mask | None]] = [(task, d, None) for d in domains]
         if (contested := inside & unsafe).any() and not (reached & unsafe).any():
             attempts.insert(0, (replace(task, avoid=True), room, contested))
         for variant, domain, favoured in attempts:
@@ -119,6 +121,8 @@ def drafts(front: Front, task: Task) -> Iterator[Draft]:
                 cost = task.budget.spent - before
                 yield (draft := finer.finished(attempt))
                 break
+            if domain is domains[0]:  # Finer cells leave still less room.
+                snug = snug[1:] or snug
         else:
             return
 
@@ -147,13 +151,16 @@ def _finer(count: int, cost: float, budget: Budget) -> int:
 def _ahead(voxels: Voxels, inside: Mask, reached: Mask, task: Task) -> Mask:
     """An estimate of an enclosure's image some steps on. With `reached`, it is invariant too."""
     rng, centers = np.random.default_rng(0), voxels.centers()
+    # A repeller is its own image, and would stay. So holes start empty, but images may fill them.
+    holes = inside & ndimage.binary_fill_holes(reached) & ~reached
+    inside = inside & ~holes
     for _ in range(_STEPS_AHEAD):
         points = np.repeat(centers[inside.ravel()], _POINTS_PER_VOXEL, axis=0)
         task.budget.spend(_SECONDS_PER_COORDINATE * points.size)
         points += voxels.size * rng.uniform(-0.5, 0.5, points.shape)
         held = voxels.holding(task.survey.advance(points, rng))
         images = held | ndimage.binary_closing(held, iterations=_GAPS)
-        inside = reached | inside & images
+        inside = reached | (inside | holes) & images
     return inside
 
 

@@ -25,6 +25,8 @@ _GOAL = 0.015
 _TIGHTENING, _FOR_SAFETY = 0.03, 0.2
 """The shares of the budget up to which runs are tightened, and then if they are not yet safe.
 The rest is only for a first proof that is long by nature."""
+_FOR_VOLUME, _MOST_RUNS = 0.05, 16
+"""The share up to which runs are split for their volume, and how many there may then be."""
 _CHEAP = 0.004
 """A run that takes less than this share of the budget uses corners from the first."""
 
@@ -75,6 +77,20 @@ def drafts(front: Front, task: Task) -> Iterator[Draft]:
         ending = "reaches the horizon" if survey.system.horizon is not None else "can be closed"
         doubt = course.doubts and f"on the sets of a run, {course.doubts[0]}"
         raise OutOfWork(doubt or f"no run {ending} before it blows up")
+    if task.refines_runs and not (judged_by_width(survey) or course.is_affine):
+        while _split_all(course, branches, corners):
+            yield replace(front.draft.copy(), trees=[b.tree(finest=True) for b in branches])
+
+
+def _split_all(course: Course, branches: Sequence[Branch], corners: bool) -> bool:
+    """Whether every run was halved once more. Smaller sets are closer to their flat outputs."""
+    tips = [tip for branch in branches for tip in branch.tips() if tip.axis is not None]
+    left = _FOR_VOLUME * course.budget.allowed - course.budget.spent
+    if not 0 < 2 * len(tips) <= _MOST_RUNS or 2 * sum(tip.seconds for tip in tips) > left:
+        return False
+    for tip in tips:
+        grow(course, tip, corners, _GOAL)
+    return True
 
 
 def _worst(branches: Sequence[Branch]) -> float:
