@@ -22,6 +22,7 @@ WIDTHS = {
     "sapo_ebola": (1.05, 1.2),
     **dict.fromkeys(["sirs_uncertain", "sapo_sirs_vaccination"], (1.15, 1.4)),
     **dict.fromkeys(["saturated_loop4", "pendulum_sin", "leslie_exp"], (1.05, None)),
+    **dict.fromkeys(["leapfrog", "pine_rotation"], (1.05, None)),
     "cora_reactor": (1.05, 1.1),
     "cora_rk4_spring": (1.3, None),
 }

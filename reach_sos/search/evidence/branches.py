@@ -21,6 +21,8 @@ _SETTLED = 3
 """Where outputs are turned, a run goes at least to this milestone, for the sake of its volume."""
 _SHARE_FOR_VOLUME, _SHARE_FOR_HORIZON = 0.01, 0.5
 """Of the budget. A run that needs more to settle, or to reach its horizon, takes a tail sooner."""
+_LEAST_SECONDS = 2.5
+"""A nonlinear run may always take so many to settle, since early tails fail and cost more."""
 _SHARE_BEFORE_TAIL = 0.1
 """Of a far horizon. A run that no tail has closed by then starts again, to go all the way."""
 _LONGER, _LONGEST = 2, 4
@@ -143,7 +145,9 @@ def _milestones(course: Course, each: float) -> Iterator[int]:
     survey = course.survey
     listed = survey.milestones()
     if survey.system.dimension <= MOST_TURNED:
-        first = min(listed[_SETTLED], int(_SHARE_FOR_VOLUME * course.budget.allowed / each))
+        least = 0 if course.is_affine else _LEAST_SECONDS
+        seconds = max(least, _SHARE_FOR_VOLUME * course.budget.allowed)
+        first = min(listed[_SETTLED], int(seconds / each))
     else:
         first = 0 if course.is_affine else listed[0]
     yield first
