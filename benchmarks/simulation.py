@@ -62,7 +62,8 @@ def systems():
     for name in example_names():
         yield name, rs.example(name)
     for path in sorted(PROBLEMS.glob("*.toml")):
-        yield path.stem, rs.load_system(path)
+        if dynamics_of(system := rs.load_system(path)).is_polynomial:
+            yield path.stem, system
 
 
 def seconds(call):
