@@ -21,9 +21,10 @@ from ..support.errors import InputError
 from .affine import Affine, Variable, value_of
 from .conic import Answer, Clause, Linear, Member, Moments, renamed, variables_of
 from .focus import focused
-from .measure import Base, Measure, MeasureRelation, Portion, base_on, measure_of
+from .measure import Measure, MeasureRelation, measure_of
 from .module import QuadraticModule, least_degree
 from .polynomial import Polynomial, VariableLookup
+from .portions import Base, Portion, base_on
 from .sampling import FirstSampling, Multiplier, require_room
 from .sources import Ledger, Sampling, Statement
 from .symbolic import map_degree, map_of, symbols_in
