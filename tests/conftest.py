@@ -1,5 +1,7 @@
 import gc
+import io
 import os
+import pickle
 from dataclasses import replace
 from importlib import import_module
 
@@ -18,6 +20,20 @@ def pytest_collection_finish():
     """What is loaded by now stays, so the garbage collector need not walk it again and again."""
     gc.freeze()
     gc.set_threshold(20_000)
+
+
+class PlainText(pickle.Pickler):
+    def reducer_override(self, value):
+        return (str, (str.__str__(value),)) if isinstance(value, str) else NotImplemented
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """picos's `repr` gives a subclass of str that can't be copied, which would abort xdist."""
+    report = yield
+    PlainText(stream := io.BytesIO()).dump(report.longrepr)
+    report.longrepr = pickle.loads(stream.getvalue())
+    return report
 
 
 LIGHTER = {
