@@ -1,6 +1,7 @@
 """The checker: the one place where something becomes proved."""
 
 import math
+import pickle
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -80,7 +81,8 @@ def _establish(proof: Proof, executor: Executor | None, allowance: Allowance) ->
     if executor is None:
         _check_share(proof, 0, 1)
     else:
-        share = partial(_share_elsewhere, proof, allowance.factor)
+        # An executor may pickle a job later, in a thread, while this one fills the proof's caches.
+        share = partial(_share_elsewhere, pickle.dumps(proof), allowance.factor)
         seconds = list(executor.map(share, range(_SHARES)))
         if len(seconds) != _SHARES:
             raise RuntimeError(f"the executor ran {len(seconds)} of the check's {_SHARES} shares")
@@ -99,8 +101,9 @@ def _check_share(proof: Proof, first: int, stride: int) -> None:
             discharge(obligation, proof.evidence.get(obligation.name))
 
 
-def _share_elsewhere(proof: Proof, work_limit: float, first: int) -> float:
+def _share_elsewhere(pickled: bytes, work_limit: float, first: int) -> float:
     """Check one share in another thread or process, and return the work that it took."""
+    proof = pickle.loads(pickled)
     with limited(work_limit) as allowance:
         _check_share(proof, first, _SHARES)
     return allowance.seconds

@@ -2,24 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
-from typing import TypeVar
+from dataclasses import dataclass
 
 from ..support.meter import announce
-from .crew import Crew
-
-A = TypeVar("A")
-T = TypeVar("T")
 
 _SHORT = 2.0
 """A program of up to this many seconds has steps that are short beside any time limit."""
 _HOPE = 0.5
 """A program is started if this share of its estimate is left, since many end early."""
-_CHUNK = 12
-"""The items in one job for a worker. Fewer share the work more evenly, but each job has a cost."""
-
 
 RAN_OUT, TOO_LARGE = "the effort ran out", "the next program is too large for this effort"
 """The failures that more effort may mend."""
@@ -43,7 +33,6 @@ class Budget:
     spent: float = 0.0
     cap: float = math.inf
     """What may be spent in all, unless the work shows a gain. Whoever sees one raises it."""
-    crew: Crew = field(default_factory=Crew)
 
     @property
     def left(self) -> float:
@@ -71,21 +60,3 @@ class Budget:
         left = math.inf if self.deadline is None else self.deadline - time.time()
         if _HOPE * seconds > max(left, _SHORT):
             raise OutOfWork("the next program is too large for the time limit")
-
-    def shared(self, function: Callable[[A, "Budget"], T], items: Sequence[A]) -> list[T]:
-        """Apply a function that spends, with the crew's help. It must be able to go to a worker."""
-        chunks = [items[start : start + _CHUNK] for start in range(0, len(items), _CHUNK)]
-        found: list[T] = []
-        for results, spent in self.crew.map(
-            partial(_job, function, self.spare, self.deadline), chunks
-        ):
-            self.spend(spent)
-            found += results
-        return found
-
-
-def _job(
-    function: Callable[[A, Budget], T], allowed: float, deadline: float | None, items: Sequence[A]
-) -> tuple[list[T], float]:
-    budget = Budget(allowed, deadline)
-    return [function(item, budget) for item in items], budget.spent

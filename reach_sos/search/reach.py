@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from itertools import takewhile
 
@@ -26,7 +26,6 @@ from ..systems.system import (
     with_horizon,
     with_state,
 )
-from .crew import Crew
 from .diagnosis import diagnose
 from .horizons import workable_horizon
 from .orbits.counterexamples import find_counterexample
@@ -38,6 +37,7 @@ from .standings import Standings
 from .task import landing_cost
 from .tightness import excess
 from .tuning import EFFORTS, MOST_BYTES, Effort
+from .worker_pool import WorkerPool
 
 _SAME_ORBITS = 0.25
 """The share of the effort for while_inside, where it is about the same orbits as all_time."""
@@ -68,7 +68,7 @@ def reach(
         effort: "quick" stops at the first proof; "normal" takes up to about half a minute to
             tighten it, and "thorough" a few minutes.
         time_limit: Seconds after which the search stops. A check under way is finished.
-        executor: Helps to build large programs, and to check. The result is the same without.
+        executor: Its workers share the check. The result is the same without.
         progress: Called with a line of text at each stage, and about once a second during it.
     """
     require_system(system)
@@ -83,8 +83,9 @@ def reach(
     if degree is not None:
         _check_fits(system, int(degree))
     note_strict(system)
-    search = _Search(system, degree and int(degree), effort, time_limit, executor, progress)
-    with one_thread(), watched(search.clock):
+    pool = None if executor is None else WorkerPool(executor)
+    search = _Search(system, degree and int(degree), effort, time_limit, pool, progress)
+    with pool or nullcontext(), one_thread(), watched(search.clock):
         try:
             search.run()
         except OutOfTime:
@@ -94,8 +95,6 @@ def reach(
             search.findings = replace(search.findings, interrupted=True)
             with suppress(KeyboardInterrupt):
                 search.standings.settle()
-        finally:
-            search.crew.dismiss()
         return search.result()
 
 
@@ -121,7 +120,7 @@ class _Search:
         self._start = time.time()
         self._system, self._degree, self._effort = system, degree, EFFORTS[effort]
         self._deadline = None if time_limit is None else self._start + float(time_limit)
-        self.clock, self.crew = Clock(self._deadline, progress), Crew(executor, self._deadline)
+        self.clock = Clock(self._deadline, progress)
         # Under a time limit, a candidate that waited would be checked after it.
         self.standings = Standings(system, self.clock, executor, eager=time_limit is not None)
         self._survey: Survey | None = None
@@ -132,7 +131,6 @@ class _Search:
 
     def run(self) -> None:
         system = self._system
-        self.crew.wake()
         self.clock.begin("simulating")
         claim = Claim.ALL_TIME if system.horizon is None else Claim.UNTIL_HORIZON
         self._survey = survey = survey_of(system, claim)
@@ -214,7 +212,7 @@ class _Search:
         )
         known = self.findings, self._suspected
         schedule = Schedule(
-            survey, effort, self._degree, *known, self.standings, self.clock, self.crew
+            survey, effort, self._degree, *known, self.standings, self.clock, self._deadline
         )
         try:
             schedule.run()

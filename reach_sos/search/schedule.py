@@ -1,9 +1,7 @@
 """Which strategies run, in what order, and with how much of the effort."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -12,7 +10,6 @@ from ..result.report import Findings
 from ..support.clock import Clock
 from ..systems.system import dynamics_of
 from .budget import Budget
-from .crew import Crew
 from .orbits.affine import affine_map_of
 from .orbits.survey import Survey
 from .orbits.voxels import simulated_volume
@@ -68,12 +65,11 @@ class Schedule:
     suspected: bool
     standings: Standings
     clock: Clock
-    crew: Crew
+    deadline: float | None
     simulated_volume: float | None = None
-    _measure: Callable[[], float | None] | None = field(default=None, init=False)
+    _is_measured: bool = field(default=False, init=False)
 
     def run(self) -> None:
-        self._measure = self.crew.later(partial(simulated_volume, self.survey))
         # A user who gives a degree wants pieces of that degree.
         if self.degree is not None or not self._lead():
             self._rounds()
@@ -121,7 +117,7 @@ class Schedule:
 
     def _try(self, strategy: Strategy, budget: Budget) -> None:
         self.clock.begin(f"{self.survey.claim}: trying {strategy.name}")
-        budget.deadline, budget.crew = self.crew.deadline, self.crew
+        budget.deadline = self.deadline
         plan = Plan(
             strategy=strategy,
             survey=self.survey,
@@ -154,8 +150,8 @@ class Schedule:
     def _is_content(self, after_lead: bool = False) -> bool:
         """Whether more work is unlikely to repay its time."""
         survey, effort, best = self.survey, self.effort, self.standings.best
-        if self._measure:  # Only now, so that a quick first proof does not wait for it.
-            self.simulated_volume, self._measure = self._measure(), None
+        if not self._is_measured:  # Only now, so that a quick first proof does not wait for it.
+            self.simulated_volume, self._is_measured = simulated_volume(survey), True
         if best is None or not self.knows_enough:
             return False
         if best.volume.log <= self._enough or (after_lead and survey.arguments > _MOST_FOR_PIECES):

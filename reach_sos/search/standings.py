@@ -9,7 +9,6 @@ from ..result.volume import in_digits
 from ..support.clock import Clock
 from ..support.errors import InvalidProof
 from ..systems.system import System
-from .crew import Crew
 from .plan import Candidate
 
 
@@ -43,10 +42,10 @@ class Standings:
     def settle(self) -> None:
         """Check the waiting candidates, the best first, until one is accepted."""
         while self._waiting:
-            candidate, crew = self._waiting[-1], self._executor and Crew(self._executor)
+            candidate = self._waiting[-1]
             try:
                 with self._clock.extended(math.inf):
-                    enclosure = proved(candidate.data, self._given, Findings(), crew)
+                    enclosure = proved(candidate.data, self._given, Findings(), self._executor)
             except InvalidProof as error:
                 self._waiting.pop()
                 self.failures.append(f"the checker rejected a candidate, as {error}")

@@ -50,10 +50,6 @@ class Draft:
         other = replace(self, pieces=list(self.pieces), evidence=evidence)
         return replace(other, successors=dict(self.successors), divisions=dict(self.divisions))
 
-    def bare(self) -> "Draft":
-        """Without the evidence and the budget, which another process does not need."""
-        return replace(self, evidence={}, trees=(), budget=Budget(math.inf))
-
     def paid_by(self, budget: Budget) -> "Draft":
         return replace(self, budget=budget)
 

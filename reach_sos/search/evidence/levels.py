@@ -79,8 +79,8 @@ class Fit:
         self._columns = dict(zip(numbers, places, strict=True))
         sources = [*entering, *(s for s in draft.leaving(numbers) if s in draft.successors)]
         sources += [Source("piece", number) for number in numbers if avoid]
-        job = partial(requirements_of, draft.bare(), frozenset(numbers), self._basis)
-        found = list(chain.from_iterable(budget.shared(job, sources)))
+        job = partial(requirements_of, draft.paid_by(budget), frozenset(numbers), self._basis)
+        found = list(chain.from_iterable(map(job, sources)))
         self._requirements = [need for need in found if isinstance(need, Requirement)]
         self._settled = [need for need in found if isinstance(need, Settled)]
         drifting = dict.fromkeys(need.target for need in self._requirements if need.drifts.any())

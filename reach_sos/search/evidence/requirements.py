@@ -55,10 +55,10 @@ class Requirement:
 
 
 def requirements_of(
-    draft: Draft, new: Collection[int], basis: Basis, source: Source, budget: Budget
+    draft: Draft, new: Collection[int], basis: Basis, source: Source
 ) -> list[Requirement | Settled]:
     """The pieces `new` are to get a level in `basis`. With no mode, the source must be safe."""
-    image = draft.paid_by(budget).image(source)
+    image, budget = draft.image(source), draft.budget
     is_new = source.kind == "piece" and source.number in new
     found: list[Requirement | Settled] = []
     for name, conditions, target in _obligations(draft, image, new, is_new):
