@@ -12,6 +12,7 @@ from importlib import import_module
 from ..support.errors import InputError
 from .arguments import build_parser
 from .console import Exit, notes_as_lines, tell, tolerate_any_text
+from .signals import tidy_termination
 
 __all__ = ["main"]
 
@@ -22,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     tolerate_any_text()
     try:
         options = build_parser().parse_args(argv, Namespace(started=started))
-        with notes_as_lines():
+        with tidy_termination(), notes_as_lines():
             code = import_module(f".{options.command}", __name__).run(options)
         sys.stdout.flush()
         return int(code)

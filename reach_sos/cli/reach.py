@@ -2,14 +2,14 @@
 
 import time
 from argparse import Namespace
+from contextlib import ExitStack
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 from ..plot import save_figure, save_panels
 from ..plot.bands import affordable_panels
-from ..proof.model import Claim
-from ..result.enclosure import Enclosure
+from ..result.enclosure import Enclosure, proof_bytes
 from ..search.reach import reach
 from ..support.clock import Clock
 from ..support.machine import cores
@@ -18,6 +18,7 @@ from ..support.outputs import to_json, writing
 from .arguments import MOST_WORKERS
 from .console import Exit, ProgressBar, tell, verdict
 from .inputs import executor_for, output_folder, read_system
+from .signals import uninterrupted
 
 _LEAST_SEARCH = 1.0
 """Seconds that the search gets even if starting up has used all of the time limit."""
@@ -46,31 +47,44 @@ def run(options: Namespace) -> Exit:
             executor=executor,
             progress=bar.show,
         )
-    if not options.json:
-        print(enclosure, flush=True)
     # The best so far may be worse than a finished run's proof, so it never replaces one.
     beside = "-interrupted" if enclosure.interrupted and (folder / "proof.zip").exists() else ""
-    proof = folder / f"proof{beside}.zip"
+    proof = folder / f"proof{beside}.zip" if proof_bytes(enclosure) else None
     pictures = [folder / f"enclosure{beside}.png", folder / f"steps{beside}.png"]
-    proved = enclosure.claim is not Claim.NONE
-    if proved:
+    has_steps = system.horizon is not None or enclosure.counterexample is not None
+    both = has_steps and system.dimension <= _SPATIAL
+    drawn = pictures[: 1 + both] if proof and not options.no_picture else []
+    try:
+        with ExitStack() as at_the_end:
+            with uninterrupted():
+                _deliver(enclosure, proof, folder, options)
+                if options.json:
+                    at_the_end.callback(_print_json, enclosure, proof, options.started)
+            _draw(enclosure, drawn, deadline, options)
+            for picture in pictures:
+                if picture not in drawn and picture.exists():
+                    tell(f"note: {picture} is from an earlier run")
+    except KeyboardInterrupt:
+        tell("note: interrupted, so a picture may be missing or from an earlier run")
+    return verdict(enclosure.claim, enclosure.safety)
+
+
+def _deliver(enclosure: Enclosure, proof: Path | None, folder: Path, options: Namespace) -> None:
+    """Print the report, unless JSON is to take its place, and save the proof."""
+    if not options.json:
+        print(enclosure, flush=True)
+    if proof:
         with writing(proof):
             enclosure.save(proof)
         (tell if options.json else print)(f"proof: {proof}")
     elif (earlier := folder / "proof.zip").exists():
         tell(f"note: {earlier} is from an earlier run")
-    both = system.horizon is not None and system.dimension <= _SPATIAL
-    drawn = pictures[: 1 + both] if proved and not options.no_picture else []
-    try:
-        _draw(enclosure, drawn, deadline, options)
-        for picture in pictures:
-            if picture not in drawn and picture.exists():
-                tell(f"note: {picture} is from an earlier run")
-    finally:
-        if options.json:
-            whole = {"seconds": time.time() - options.started}
-            print(to_json(enclosure.to_dict() | whole | {"proof": str(proof) if proved else None}))
-    return verdict(enclosure.claim, enclosure.safety)
+
+
+def _print_json(enclosure: Enclosure, proof: Path | None, started: float) -> None:
+    with uninterrupted():
+        whole = {"seconds": time.time() - started, "proof": proof and str(proof)}
+        print(to_json(enclosure.to_dict() | whole))
 
 
 def _draw(

@@ -1,9 +1,11 @@
 """Picture files, made without pyplot or a display."""
 
+import io
 import math
 import os
 import warnings
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -72,6 +74,10 @@ def add_panels(figure: Any, count: int) -> Any:
 
 
 def _write(figure: Any, path: str | os.PathLike[str], **options: Any) -> None:
-    with atomic_path(path) as scratch, warnings.catch_warnings():
+    """Rendering is slow, so it comes first: a kill during it then leaves no scratch file."""
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(scratch, format=scratch.suffix[1:] or "png", dpi=150, **options)
+        kind = Path(path).suffix[1:] or "png"
+        figure.savefig(rendered := io.BytesIO(), format=kind, dpi=150, **options)
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(rendered.getvalue())
