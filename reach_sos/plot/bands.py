@@ -25,6 +25,8 @@ _FEW_STEPS = 30
 """Up to here each step is marked, since nothing is claimed between two."""
 _POINTS = 150_000
 """Of the orbits that are drawn, in all panels together."""
+_DWARFING = 10
+"""Points that are this many times as large as any up to a counterexample's end would hide it."""
 _PANEL_SECONDS, _FEWEST_PANELS = 0.05, 8
 
 
@@ -67,6 +69,9 @@ def plot_bands(
     shared = np.size(given) < len(shown)
     least = 0 if counterexample is None else len(counterexample) - 1
     orbits, last = traces(system, steps, least, while_inside, deadline)
+    if bounds is None and counterexample is not None:
+        far = _DWARFING * np.nanmax(np.abs(orbits[: least + 1]))
+        orbits = np.where(np.abs(orbits) > far, np.nan, orbits)
 
     for place, (panel, k) in enumerate(zip(panels, shown, strict=True)):
         name = printable(system.variables[k].name, 40 if len(shown) <= 3 else 14)

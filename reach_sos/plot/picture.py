@@ -16,7 +16,7 @@ from .iterates import hull, iterates
 from .raster import Contains, blank, centres, rasterize
 from .shadows import Stack, shadow
 from .style import BLUE_TO_RED, EDGE, GREY, PLAIN, UNSAFE, wrapped
-from .view import View, choose_axes, make_view
+from .view import View, choose_axes, make_view, widened
 
 
 def plot_set(
@@ -34,6 +34,7 @@ def plot_set(
     steps: int | None = None,
     while_inside: bool = False,
     deadline: float | None = None,
+    counterexample: Array | None = None,
 ) -> Any:
     """Draw a set with the system's simulated orbits, and return the axes.
 
@@ -58,13 +59,14 @@ def plot_set(
         steps: The most steps to simulate. Fewer are drawn once the orbits cover no new ground.
         while_inside: Stop each orbit when it leaves the state set.
         deadline: A `time.time()` by which to be done. The picture is as coarse as that needs.
+        counterexample: The (steps + 1, n) states of an orbit to pick out, unless this is a slice.
     """
     shown = choose_axes(system, variables, at, 3 if ax is None or ax.name == "3d" else 2)
     if window is None and system.state:
-        window = geometry_of(system.state).hull
+        window = widened(geometry_of(system.state).hull, counterexample)
     view = None if window is None else make_view(system, shown, at, window)
     orbits = iterates(system, steps, while_inside, view.window if view else None, deadline)
-    view = view or make_view(system, shown, at, hull(orbits))
+    view = view or make_view(system, shown, at, widened(hull(orbits), counterexample))
     lower, upper = (view.window + 10 * np.diff(view.window) * [-1, 1]).T
     candidates = orbits[((orbits >= lower) & (orbits <= upper)).all(axis=2)]
     if samples is not None:
@@ -77,8 +79,13 @@ def plot_set(
     curves = curves if system.dimension == 1 else None
     (_intervals, _region, _surface)[len(shown) - 1](ax, view, mask)
     _state_set(ax, view, system)
+    keys = []
     if system.unsafe and len(shown) < 3 and not view.is_projection:
-        _unsafe_sets(ax, view, system)
+        keys += _unsafe_sets(ax, view, system)
+    if counterexample is not None and view.at is None:
+        keys += _counterexample(ax, counterexample[:, shown])
+    if keys:
+        ax.add_artist(ax.legend(handles=keys, loc="upper left", fontsize="small"))
     if curves:
         _curves(ax, view, curves)
     if view.at is None:
@@ -145,17 +152,27 @@ def _state_set(ax: Any, view: View, system: System) -> None:
                 ax.axvline(end, **style)
 
 
-def _unsafe_sets(ax: Any, view: View, system: System) -> None:
+def _unsafe_sets(ax: Any, view: View, system: System) -> list[Any]:
+    """Shade those in view, and return their key."""
     from matplotlib.patches import Patch
 
     def unsafe(points: Array) -> Any:
         return np.any([part.contains(points) for part in system.unsafe], axis=0)
 
     mask = rasterize(view, unsafe, np.zeros((0, system.dimension)))
-    if mask.any():
-        (_intervals, _region)[len(view.shown) - 1](ax, view, mask, facecolor=UNSAFE, alpha=0.25)
-        key = Patch(facecolor=UNSAFE, edgecolor=UNSAFE, alpha=0.4, label="unsafe")
-        ax.add_artist(ax.legend(handles=[key], loc="upper left", fontsize="small"))
+    if not mask.any():
+        return []
+    (_intervals, _region)[len(view.shown) - 1](ax, view, mask, facecolor=UNSAFE, alpha=0.25)
+    return [Patch(facecolor=UNSAFE, edgecolor=UNSAFE, alpha=0.4, label="unsafe")]
+
+
+def _counterexample(ax: Any, states: Array) -> list[Any]:
+    """Draw it with a cross at its end, and return its key. One variable goes against the step."""
+    coordinates = list(states.T) if states.shape[1] > 1 else [states[:, 0], np.arange(len(states))]
+    style = {"color": "black", "zorder": 4}
+    ax.plot(*coordinates, ".-", linewidth=0.8, markersize=4, **style)
+    end = (values[-1:] for values in coordinates)
+    return list(ax.plot(*end, "X-", linewidth=0.8, markersize=8, label="counterexample", **style))
 
 
 def _curves(ax: Any, view: View, curves: Mapping[str, Callable[[Array], Any]]) -> None:

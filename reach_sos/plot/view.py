@@ -122,6 +122,17 @@ def make_view(system: System, shown: list[int], at: Any, window: Any) -> View:
     return View(names, shown, hidden, _fixed(system, hidden, at), box)
 
 
+def widened(window: Any, points: Array | None) -> Any:
+    """The window, with each side moved out where that is needed to show the points."""
+    if points is None:
+        return window
+    lower, upper = np.array(window, dtype=float).T
+    least, most = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    room = _MARGIN * (np.maximum(upper, most) - np.minimum(lower, least))
+    ends = np.where(least < lower, least - room, lower), np.where(most > upper, most + room, upper)
+    return np.stack(ends, axis=1)
+
+
 def _fixed(system: System, hidden: list[int], at: Any) -> Array | None:
     if at is None or not hidden:
         return None

@@ -17,6 +17,7 @@ from .evidence import discharge, discharge_by_halving
 from .model import Claim, Proof
 from .obligations import all_hull_obligations, source_obligations, sources, start_obligations
 from .runs import check_bounds, check_run, runs_with_starts
+from .safe_bounds import trimmed
 from .stepping import Stepper
 
 _SHARES = 8
@@ -34,6 +35,7 @@ def check(
     """The proof in the bytes of a proof file, if all that it claims holds. Else InvalidProof.
 
     With `system`, it must hold of that system. `work_limit` is a factor for `Allowance`.
+    The bounds that are returned also use what safety shows.
     """
     with limited(work_limit) as allowance:
         proof = decode(data)
@@ -50,6 +52,8 @@ def check(
         if system and system.state is None and proof.claim is Claim.WHILE_INSIDE:
             for obligation in start_obligations(wanted):
                 discharge_by_halving(obligation, proof.evidence.get(obligation.name))
+        if wanted.safe and wanted.bounds:
+            return replace(wanted, bounds=trimmed(wanted.bounds, wanted.system))
     return wanted
 
 
@@ -67,14 +71,18 @@ def _about(system: System, proof: Proof) -> Proof:
 
 
 def _establish(proof: Proof, executor: Executor | None, allowance: Allowance) -> None:
+    if proof.counterexample:
+        confirm(proof.system, proof.counterexample)
     if proof.claim is Claim.NONE:
-        raise InvalidProof("the proof claims nothing")
+        if not proof.counterexample:
+            raise InvalidProof("the proof claims nothing")
+        if proof.safe or proof.bounds is not None:
+            raise InvalidProof("a proof with no enclosure can state neither safety nor bounds")
+        return
     if (proof.claim is Claim.UNTIL_HORIZON) != (proof.system.horizon is not None):
         raise InvalidProof("the claim until_horizon goes with a horizon, and no other claim does")
     if proof.trees and proof.claim is Claim.WHILE_INSIDE:
         raise InvalidProof("the claim while_inside takes no runs")
-    if proof.counterexample:
-        confirm(proof.system, proof.counterexample)
     check_bounds(proof)
     for obligation in all_hull_obligations(proof):
         discharge(obligation, proof.evidence.get(obligation.name))

@@ -34,9 +34,8 @@ from .pieces import OrientedBox, Output, Piece
 from .ranges import check_size
 from .squares import basis_of
 
-FORMAT = 2
-"""Format 1 is written for a polynomial system with no horizon or uncertain parameter, if its
-proof has no runs, models, cut conditions or oppositions."""
+FORMAT = 3
+"""The newest. A proof is written in the oldest format that suffices."""
 MAX_MODEL_DEGREE = 12
 MAX_DEPTH = 200
 MAX_ORDER = 3000
@@ -85,12 +84,9 @@ def to_document(proof: Proof) -> tuple[dict[str, Any], Array]:
         sides = array(np.array([output.sides for output in listed]))
         return {"sides": sides, "directions": array(directions) if directions.size else None}
 
-    orbit, system = proof.counterexample, proof.system
-    is_old = system.horizon is None and system.parameters is None
-    is_old = is_old and dynamics_of(system).is_polynomial and not (proof.trees or proof.divisions)
-    is_old = is_old and all(map(_is_old, proof.evidence.values()))
+    orbit, version = proof.counterexample, _oldest_format(proof)
     document = {
-        "format": 1 if is_old else FORMAT,
+        "format": version,
         "claim": proof.claim.value,
         "safe": proof.safe,
         "bounds": proof.bounds and _texts(proof.bounds),
@@ -108,11 +104,20 @@ def to_document(proof: Proof) -> tuple[dict[str, Any], Array]:
         "successors": {str(source): listed for source, listed in proof.successors.items()},
         "evidence": {name: evidence(node) for name, node in proof.evidence.items()},
     }
-    if not is_old:
+    if version > 1:
         document["runs"] = list(map(tree, proof.trees))
     if proof.divisions:
         document["models"] = {str(k): _plain_division(v) for k, v in proof.divisions.items()}
     return document, np.concatenate(chunks).astype("<f8")
+
+
+def _oldest_format(proof: Proof) -> int:
+    if proof.claim is Claim.NONE:
+        return 3
+    system = proof.system
+    is_old = system.horizon is None and system.parameters is None
+    is_old = is_old and dynamics_of(system).is_polynomial and not (proof.trees or proof.divisions)
+    return 1 if is_old and all(map(_is_old, proof.evidence.values())) else 2
 
 
 def _is_old(node: Evidence) -> bool:
@@ -161,6 +166,8 @@ def from_document(document: Any, numbers: Array, system: System) -> Proof:
     )
     if version == 1 and not all(map(_is_old, proof.evidence.values())):
         raise InvalidProof("a cut condition or an opposition needs format 2")
+    if version < 3 and proof.claim is Claim.NONE:
+        raise InvalidProof("the proof claims nothing, or else needs format 3")
     return proof
 
 

@@ -25,7 +25,7 @@ class Claim(StrEnum):
     WHILE_INSIDE = "while_inside"
     """Every orbit until it first leaves the state set."""
     NONE = "none"
-    """Nothing was proved."""
+    """There is no enclosure."""
 
 
 class Safety(StrEnum):

@@ -1,12 +1,13 @@
 """Where a checked proof with a horizon puts the states of each step."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra.exact import floats_around
+from ..algebra.geometry import Interval
 from ..algebra.sets import geometry_of
 from ..support.arrays import Array
 from .cubes import hull_of
@@ -56,11 +57,15 @@ def whereabouts(proof: Proof) -> Iterator[Whereabouts]:
         pieces = pieces and after("piece", pieces)
 
 
+def initial_hulls(proof: Proof) -> list[Sequence[Interval]]:
+    parts = enumerate(map(geometry_of, proof.system.initial))
+    return [hull_of(proof, f"initial {k}", part) for k, part in parts]
+
+
 def step_bounds(proof: Proof) -> Array:
     """The (horizon + 1, n, 2) bounds, rounded outwards. They are NaN where no orbit gets."""
     system = proof.system
-    parts = enumerate(map(geometry_of, system.initial))
-    starts = [floats_around(hull_of(proof, f"initial {k}", part)) for k, part in parts]
+    starts = list(map(floats_around, initial_hulls(proof)))
     hulls = [floats_around(piece.box.hull) for piece in proof.pieces]
     nowhere = np.full((system.dimension, 2), np.nan)
 

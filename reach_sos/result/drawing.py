@@ -10,6 +10,7 @@ import numpy as np
 from ..algebra.exact import floats_around, whole_number
 from ..algebra.sets import Box, geometry_of
 from ..plot import plot_bands, plot_set
+from ..plot.view import widened
 from ..proof.model import Claim, Counterexample, Proof
 from ..proof.pieces import Output
 from ..support.arrays import Array
@@ -24,14 +25,19 @@ from .volume import Volume
 def draw_set(
     system: System,
     proof: Proof | None,
+    counterexample: Counterexample | None,
     volume: Callable[[], Volume | None],
     options: dict[str, Any],
 ) -> Any:
     """`plot_set`, with the user's `options` over those that suit the proof."""
     chosen = _about_orbits(system, proof.claim if proof else Claim.NONE, options)
+    states = _states(system, counterexample) if counterexample else None
+    chosen = {"counterexample": states, **chosen}
+    if proof is None and counterexample:  # A grey page would only hide the orbit.
+        return plot_set(system, None, **chosen)
     if proof is None:
         return plot_set(system, lambda points: np.ones(len(points), dtype=bool), **chosen)
-    chosen = {"window": _window(system, proof), **chosen}
+    chosen = {"window": _window(system, proof, states), **chosen}
     if not proof.outputs:
         estimate = volume()
         chosen = {"samples": estimate and estimate.points, **chosen}
@@ -73,8 +79,8 @@ def _about_orbits(system: System, claim: Claim, options: dict[str, Any]) -> dict
     return {"while_inside": inside, **options, "steps": steps}
 
 
-def _window(system: System, proof: Proof) -> Array | None:
-    """The bounds with the state set, unless they would be lost in it."""
+def _window(system: System, proof: Proof, states: Array | None) -> Array | None:
+    """The bounds with the state set, unless they would be lost in it; and any `states`."""
     if not proof.bounds:
         return None
     bounds = floats_around(proof.bounds).clip(-1e308, 1e308)
@@ -82,8 +88,8 @@ def _window(system: System, proof: Proof) -> Array | None:
     window = np.array([np.minimum(bounds, limits)[:, 0], np.maximum(bounds, limits)[:, 1]]).T
     widths = np.ptp(bounds, axis=1)
     if (widths > 0).all() and (widths < 0.4 * np.ptp(window, axis=1)).all():
-        return np.asarray(bounds + np.outer(widths, [-0.1, 0.1]))
-    return window
+        window = bounds + np.outer(widths, [-0.1, 0.1])
+    return np.asarray(widened(window, states))
 
 
 def _first_moving(proof: Proof) -> list[int]:

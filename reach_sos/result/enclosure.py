@@ -7,6 +7,7 @@ import os
 import stat
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,20 +15,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from ..algebra.exact import floats_around, whole_number
+from ..algebra.exact import whole_number
 from ..algebra.floats import as_points
 from ..algebra.sets import Box, Ellipsoid, geometry_of
-from ..proof.archive import MAX_BYTES
+from ..proof.archive import MAX_BYTES, encode
 from ..proof.checker import check
 from ..proof.counterexample import confirm
 from ..proof.model import Claim, Counterexample, Proof, Safety
-from ..proof.steps import step_bounds
 from ..support.arrays import Array, Mask
 from ..support.errors import InputError, InvalidProof
 from ..support.files import atomic_path, user_path
 from ..systems.simulation import Orbit
 from ..systems.system import System, require_system, with_state
 from . import estimates, report
+from .bounds import bounds_by_step, rounded_outwards
 from .containment import enclosed, enclosed_at
 from .relations import as_boolean
 from .report import Findings
@@ -96,8 +97,12 @@ class Enclosure:
 
     @property
     def bounds(self) -> Array | None:
-        """The proved (lo, hi) of each variable, as an (n, 2) array rounded outwards."""
-        return floats_around(self._proof.bounds) if self._proof and self._proof.bounds else None
+        """The proved (lo, hi) of each variable, as an (n, 2) array.
+
+        They are rounded outwards, so that both the floats and the decimals of their `repr` hold.
+        """
+        bounds = self._proof and self._proof.bounds
+        return rounded_outwards(bounds) if bounds else None
 
     @cached_property
     def step_bounds(self) -> Array | None:
@@ -108,7 +113,7 @@ class Enclosure:
         """
         if self._proof is None or self.system.horizon is None:
             return None
-        found = step_bounds(self._proof)
+        found = bounds_by_step(self._proof)
         found.flags.writeable = False
         return found
 
@@ -186,8 +191,11 @@ class Enclosure:
         return None if horizon is None else step
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the proof file, atomically: the very bytes that the checker accepted."""
-        if not self._proof:
+        """Write the proof file, atomically: the very bytes that the checker accepted.
+
+        With the claim "none" and a counterexample, the file holds that alone.
+        """
+        if not self._data:
             raise InputError(f"there is no proof to save: {self.reason}")
         with atomic_path(path) as scratch:
             scratch.write_bytes(self._data)
@@ -195,7 +203,7 @@ class Enclosure:
     def plot(
         self, ax: "Axes | None" = None, *, variables: Any = None, at: Any = None, **options: Any
     ) -> "Axes":
-        """Draw the set in grey under simulated orbits, and return the axes.
+        """Draw the set in grey under simulated orbits and any counterexample, and return the axes.
 
         Args:
             ax: Where to draw; by default, on a new figure.
@@ -206,7 +214,9 @@ class Enclosure:
         from .drawing import draw_set
 
         options = {"title": self._title, **options, "ax": ax, "variables": variables, "at": at}
-        return draw_set(self.system, self._proof, lambda: self._volume, options)
+        return draw_set(
+            self.system, self._proof, self.counterexample, lambda: self._volume, options
+        )
 
     def plot_steps(self, ax: Any = None, *, variables: Any = None, **options: Any) -> Any:
         """Draw each variable's proved band against the step, with simulated orbits.
@@ -290,15 +300,24 @@ def proved(
 ) -> Enclosure:
     """The enclosure in the bytes of a proof about `system`. Else InvalidProof."""
     proof = check(data, executor, system=system)
-    whole = with_state(system, system.state or proof.system.state)
-    return Enclosure(whole, proof, data, findings)
+    return _accepted(with_state(system, system.state or proof.system.state), proof, data, findings)
 
 
 def unproved(system: System, findings: Findings) -> Enclosure:
     """The answer without an enclosure. InvalidProof unless its counterexample, if any, holds."""
-    if findings.counterexample:
-        confirm(system, findings.counterexample)
+    if orbit := findings.counterexample:
+        alone = Proof(system, Claim.NONE, (), {}, {}, {}, counterexample=orbit)
+        with suppress(InputError, InvalidProof):  # It may be past the limits of a proof file.
+            return proved(encode(alone), system, findings)
+        confirm(system, orbit)
     return Enclosure(system, None, b"", findings)
+
+
+def _accepted(system: System, proof: Proof, data: bytes, findings: Findings) -> Enclosure:
+    """Of a proof that claims no enclosure, only the counterexample was checked."""
+    if proof.claim is Claim.NONE:
+        return Enclosure(system, None, data, replace(findings, counterexample=proof.counterexample))
+    return Enclosure(system, proof, data, findings)
 
 
 def with_findings(enclosure: Enclosure, findings: Findings) -> Enclosure:
@@ -382,4 +401,4 @@ def load_enclosure(
     except OSError as error:
         raise InputError(f"{path}: can't read the proof: {error.strerror}") from None
     proof = check(data, executor, system=system, work_limit=float(work_limit))
-    return Enclosure(proof.system, proof, data)
+    return _accepted(proof.system, proof, data, Findings())

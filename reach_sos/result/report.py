@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.exact import Rational, floats_around
+from ..algebra.exact import Rational
 from ..algebra.geometry import EllipsoidGeometry
 from ..algebra.sets import Box, Ellipsoid, geometry_of
 from ..proof.model import Claim, Counterexample, Proof, Safety
@@ -19,6 +19,7 @@ from ..systems.simulation import Orbit
 from ..systems.system import System
 from ..systems.undefined import UndefinedTerm
 from . import estimates
+from .bounds import rounded_outwards
 from .rows import FEW, WIDTH, Table, columns, labelled, listed
 from .volume import Volume
 
@@ -111,7 +112,7 @@ def bound_rows(proof: Proof, steps: Array | None, findings: Findings) -> Table:
     system, rows = proof.system, []
     ranges = {}
     if proof.bounds:
-        ranges[""] = floats_around(proof.bounds), findings.simulated_bounds
+        ranges[""] = rounded_outwards(proof.bounds), findings.simulated_bounds
         rows += labelled("bounds", _bound_lines(system, proof.bounds, *ranges[""]))
     if steps is not None and np.isnan(steps[-1]).any():
         first = np.isnan(steps).any(axis=(1, 2)).argmax()

@@ -11,7 +11,7 @@ from dataclasses import replace
 from itertools import takewhile
 
 from ..algebra.assumptions import SIMPLIFIED, contradiction
-from ..proof.model import Claim
+from ..proof.model import Claim, Proof
 from ..result.enclosure import Enclosure, proof_of, unproved, with_findings
 from ..result.report import Findings
 from ..result.volume import SAMPLES, volume_of
@@ -26,6 +26,7 @@ from ..systems.system import (
     with_horizon,
     with_state,
 )
+from .budget import Budget
 from .diagnosis import diagnose
 from .horizons import workable_horizon
 from .orbits.counterexamples import find_counterexample
@@ -60,7 +61,7 @@ def reach(
     has a horizon, up to that step. If nothing is proved the claim is "none", and the result's
     `reason` says why and what to try. So it is where a simulated orbit makes a term undefined, such
     as log(x) at x < 0. On Ctrl-C it returns the best proof so far. Without a time limit, the result
-    is always the same.
+    is always the same. Once a counterexample is confirmed, little more effort is spent.
 
     Args:
         system: The system. If it has no state set, one is chosen from simulation.
@@ -119,8 +120,8 @@ class _Search:
     ) -> None:
         self._start = time.time()
         self._system, self._degree, self._effort = system, degree, EFFORTS[effort]
-        self._deadline = None if time_limit is None else self._start + float(time_limit)
-        self.clock = Clock(self._deadline, progress)
+        deadline = None if time_limit is None else self._start + float(time_limit)
+        self.clock, self._total = Clock(deadline, progress), Budget(math.inf, deadline)
         # Under a time limit, a candidate that waited would be checked after it.
         self.standings = Standings(system, self.clock, executor, eager=time_limit is not None)
         self._survey: Survey | None = None
@@ -145,13 +146,16 @@ class _Search:
             self.clock.begin("looking for a counterexample")
             found, self._suspected = find_counterexample(self._system, survey.steps)
             self.findings = replace(self.findings, counterexample=found)
+            if found and self._degree is None:  # A user who gives a degree wants those pieces.
+                self._total.allowed = self._effort.refuted
         if not (survey.diverges or undefined):
             self._prove(survey, self._effort)
         if claim is Claim.UNTIL_HORIZON and not undefined:
             self._prove_past_the_horizon(survey)
         elif claim is Claim.ALL_TIME and self.standings.accepted is None:
             self._prove_while_inside(survey)
-        if not (self.standings.accepted and self.standings.accepted[1].claim is claim):
+        has_claim = self.standings.accepted and self.standings.accepted[1].claim is claim
+        if not (has_claim or self.findings.counterexample):
             self.clock.begin("looking for a horizon that would work")
             undefined = self.findings.undefined
             failing = with_horizon(system, undefined.orbit.step + 1) if undefined else system
@@ -184,7 +188,7 @@ class _Search:
         best = self.standings.best
         tight = best is not None and excess(survey, best.bounds) <= _LOOSE
         knows_safety = not self._system.unsafe or self._suspected or (best and best.safe)
-        if survey.diverges or (tight and knows_safety):
+        if survey.diverges or (tight and knows_safety) or (best and self.findings.counterexample):
             return
         self.clock.begin("simulating past the horizon")
         lasting = survey_of(self._system, Claim.ALL_TIME)
@@ -212,7 +216,7 @@ class _Search:
         )
         known = self.findings, self._suspected
         schedule = Schedule(
-            survey, effort, self._degree, *known, self.standings, self.clock, self._deadline
+            survey, effort, self._degree, *known, self.standings, self.clock, self._total
         )
         try:
             schedule.run()
@@ -232,15 +236,22 @@ class _Search:
         if proof and not self.stopped:
             with suppress(OutOfTime, KeyboardInterrupt):
                 findings = replace(findings, volume=volume_of(proof, SAMPLES))
-        reason = diagnose(
+        try:
+            reason = self._diagnosis(proof)
+        except (OutOfTime, KeyboardInterrupt):
+            self.stopped = "there was no time to find the cause"
+            reason = self._diagnosis(proof)
+        findings = replace(findings, reason=reason, seconds=time.time() - self._start)
+        return with_findings(enclosure, findings)
+
+    def _diagnosis(self, proof: Proof | None) -> str:
+        return diagnose(
             self._survey,
             proof,
-            findings,
+            self.findings,
             self.standings.failures,
             self._suspected,
             self.stopped,
             self._horizon,
             self._effort,
         )
-        findings = replace(findings, reason=reason, seconds=time.time() - self._start)
-        return with_findings(enclosure, findings)

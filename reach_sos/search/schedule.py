@@ -55,6 +55,7 @@ class Schedule:
 
     Attributes:
         suspected: Whether a simulated orbit touches an unsafe set.
+        total: The limits on the whole search, of which each strategy's budget is a part.
         simulated_volume: An estimate of the true volume, once it is known.
     """
 
@@ -65,7 +66,7 @@ class Schedule:
     suspected: bool
     standings: Standings
     clock: Clock
-    deadline: float | None
+    total: Budget
     simulated_volume: float | None = None
     _is_measured: bool = field(default=False, init=False)
 
@@ -116,8 +117,10 @@ class Schedule:
         self._is_content()
 
     def _try(self, strategy: Strategy, budget: Budget) -> None:
+        if self.total.left <= 0:
+            return
         self.clock.begin(f"{self.survey.claim}: trying {strategy.name}")
-        budget.deadline = self.deadline
+        budget.allowed, budget.deadline = min(budget.allowed, self.total.left), self.total.deadline
         plan = Plan(
             strategy=strategy,
             survey=self.survey,
@@ -133,6 +136,7 @@ class Schedule:
         )
         for outcome in plan.run():
             self.standings.offer(outcome)
+        self.total.spent += budget.spent
 
     @property
     def _is_loose(self) -> bool:

@@ -22,6 +22,8 @@ class Effort:
         refines_runs: Whether runs whose bounds are tight are still split for their volume, and
             always followed by pieces. For affine maps, functions and uncertain parameters, pieces
             gain little for their time.
+        refuted: The estimated seconds for all strategies together, once a counterexample has
+            answered the question.
     """
 
     leading: float
@@ -30,16 +32,17 @@ class Effort:
     goal: float
     worth: float
     refines_runs: bool = False
+    refuted: float = 3
 
     def reduced(self, share: float) -> "Effort":
         return replace(self, opening=share * self.opening, seconds=share * self.seconds)
 
 
 EFFORTS = {
-    "quick": Effort(leading=25, opening=0.7, seconds=8, goal=math.inf, worth=0.1),
+    "quick": Effort(leading=25, opening=0.7, seconds=8, goal=math.inf, worth=0.1, refuted=2),
     "normal": Effort(leading=80, opening=1, seconds=24, goal=1.06, worth=8e-3),
     "thorough": Effort(
-        leading=400, opening=6, seconds=160, goal=1.03, worth=2e-4, refines_runs=True
+        leading=400, opening=6, seconds=160, goal=1.03, worth=2e-4, refines_runs=True, refuted=10
     ),
 }
 

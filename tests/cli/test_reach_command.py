@@ -140,3 +140,17 @@ def test_many_variables_get_as_many_bands_as_there_is_time_for(command, monkeypa
     assert command("reach many.toml --effort quick").code == 0
     assert "only 8 of the 10" in command("reach many.toml --effort quick --time-limit 999").err
     assert panels == [(Path("out/many/enclosure.png"), count) for count in (10, 8)]
+
+
+def test_a_counterexample_with_no_enclosure_is_saved_drawn_and_checked(command):
+    text = Path("line.toml").read_text().replace("a*x", "exp(x)")
+    Path("line.toml").write_text(f'horizon = 9\n{text}unsafe = {{ where = "x >= 45" }}')
+    run = command("reach line.toml --json --out here")
+    assert (run.code, run.json["claim"], run.json["safety"]) == (1, "none", "unsafe")
+    assert sorted(path.name for path in Path("here").iterdir()) == [
+        "enclosure.png",
+        "proof.zip",
+        "steps.png",
+    ]
+    checked = command("check --json --system line.toml", run.json["proof"])
+    assert (checked.code, checked.json["claim"], checked.json["safety"]) == (0, "none", "unsafe")

@@ -120,7 +120,7 @@ ORBIT = {"start": ["0", "0"], "modes": [0] * 100_001, "disturbances": [], "unsaf
 @pytest.mark.parametrize(
     ("path", "value", "reason"),
     [
-        (["format"], 3, "upgrade"),
+        (["format"], 4, "upgrade"),
         (["format"], 0, "format 0"),
         (["format"], "1", "not of type int"),
         (["claim"], "forever", "unknown"),

@@ -22,6 +22,12 @@ OF_FUNCTIONS |= {"polynomial_models"}
 FOR_FUNCTIONS = ["functions", "random_formulas"]
 FOR_TIGHT_EVIDENCE = ["tight_evidence"]
 WEAKENINGS = [
+    ("checker.py", "if wanted.safe and wanted.bounds:", "if wanted.bounds:"),
+    ("safe_bounds.py", "if any(c.is_equality for c in conditions):", "if False:"),
+    ("safe_bounds.py", "if len(axes) == 1:", "if axes:"),
+    ("safe_bounds.py", "if all(_is_nonnegative", "if any(_is_nonnegative"),
+    ("safe_bounds.py", "(middle * unit, hi)", "(middle * unit, middle * unit)"),
+    ("safe_bounds.py", "_along(poly, axis, -1)", "_along(poly, axis, 1)"),
     ("counterexample.py", "_meant(part)", "geometry_of(part).conditions"),
     (
         "counterexample.py",
@@ -268,11 +274,14 @@ def judges(name):
     """Stored proofs of format 2 fail at any change to a run's arithmetic, which shows nothing."""
     if Path(name).stem == "floors":
         return ["floors"]
+    if Path(name).stem == "safe_bounds":
+        return ["safe_bounds"]
     if Path(name).stem in OF_RUNS:
         return ["runs", "forms", "stepping"]
     if Path(name).stem in OF_FUNCTIONS:
         return FOR_FUNCTIONS
     kinds = ["claims", "functions", "runs", "format_2", "ranges", "archive", "system", "work"]
+    kinds += ["safe_bounds", "no_enclosure"]
     return [*kinds, *FOR_TIGHT_EVIDENCE]
 
 
