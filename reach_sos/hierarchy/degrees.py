@@ -13,6 +13,7 @@ from ..algebra.floats import as_points
 from ..solver.program import Progress
 from ..support.arrays import Mask
 from ..support.errors import InputError
+from ..support.jobs import serialised
 from ..support.outputs import aligned
 from ..systems.system import System
 from . import dual, primal
@@ -105,7 +106,8 @@ def solve_hierarchy(
         results = {d: run(s, progress and partial(progress, d)) for d, s in distinct.items()}
     else:
         # The longest runs start first, so that the workers finish together.
-        futures = {d: executor.submit(run, distinct[d]) for d in sorted(distinct, reverse=True)}
+        jobs = {d: serialised(run, distinct[d]) for d in sorted(distinct, reverse=True)}
+        futures = {degree: executor.submit(job) for degree, job in jobs.items()}
         try:
             results = {degree: future.result() for degree, future in futures.items()}
         finally:

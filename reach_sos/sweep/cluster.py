@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..support.errors import InputError
+from ..support.jobs import serialised
 from ..support.messages import printable, quoted
 from .processes import WorkerDied
 
@@ -39,7 +40,7 @@ class _Cluster(Executor):
         self._client = client
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        task = self._client.submit(function, *args, pure=False, **kwargs)
+        task = self._client.submit(serialised(function, *args, **kwargs), pure=False)
         return asyncio.run_coroutine_threadsafe(_result(task), self._client.loop.asyncio_loop)
 
 

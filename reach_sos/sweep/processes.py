@@ -13,9 +13,10 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
+
+from ..support.jobs import serialised
 
 _SPAWN = multiprocessing.get_context("spawn")
 
@@ -44,7 +45,7 @@ class _Processes(ThreadPoolExecutor):
         self._workers: dict[int, _Worker] = {}
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        return super().submit(self._call, partial(function, *args, **kwargs))
+        return super().submit(self._call, serialised(function, *args, **kwargs))
 
     def __exit__(self, *_: object) -> None:
         self.shutdown()
