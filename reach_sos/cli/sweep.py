@@ -6,9 +6,9 @@ from functools import partial
 from ..support.machine import cores
 from ..support.outputs import to_json
 from ..sweep.cases import Search, make_cases
-from ..sweep.cluster import dask_cluster
+from ..sweep.cluster import ClusterLost, DaskCluster
 from ..sweep.processes import local_processes
-from ..sweep.run import run_sweep
+from ..sweep.run import Executors, run_sweep
 from ..sweep.store import Store
 from .console import Exit, ProgressBar, table, tell, verdict
 from .inputs import assignments, output_folder, require_file
@@ -24,16 +24,21 @@ def run(options: Namespace) -> Exit:
         store.resume(lambda n: bar.show(f"{n} stored results checked", n))
     if store.finished:
         tell(f"{store.finished} of {len(cases)} results are already in {store.folder}")
+    executors: Executors
     if options.scheduler:
-        executors = partial(dask_cluster, options.scheduler)
+        executors = DaskCluster(options.scheduler, search.time_limit).connect
     else:
-        executors = partial(local_processes, options.workers or cores())
+        executors = partial(local_processes, options.workers or cores(), search.time_limit)
     try:
         with ProgressBar(len(cases), quiet=options.quiet) as bar:
             run_sweep(store, executors, lambda n: bar.show(f"{n} of {len(cases)} done", n))
     except KeyboardInterrupt:
         tell(f"interrupted with {store.finished} of {len(cases)} done; run it again for the rest")
         return Exit.INTERRUPTED
+    except ClusterLost as loss:
+        kept = f"{store.finished} of {len(cases)} results are in {store.folder}"
+        tell(f"error: {loss}; {kept}, so run it again for the rest")
+        return Exit.LESS
 
     rows = store.rows()
     if options.json:

@@ -1,7 +1,7 @@
 """Hand out the missing cases, and store each result as it comes."""
 
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from contextlib import AbstractContextManager
 from dataclasses import asdict
 from typing import Any, TypeAlias
@@ -11,8 +11,9 @@ from ..support.errors import InputError, InvalidProof
 from ..support.threads import one_thread
 from ..systems.file.reader import parse_system
 from .cases import Case
-from .processes import WorkerDied
+from .cluster import ClusterLost
 from .store import Store
+from .watchdog import WorkerDied
 
 Executors: TypeAlias = Callable[[], AbstractContextManager[Executor]]
 _Result: TypeAlias = tuple[dict[str, Any], bytes | None]
@@ -22,7 +23,10 @@ _ADVICE = "if it was for want of memory, try a lower degree or effort"
 
 
 def run_sweep(store: Store, executors: Executors, progress: Callable[[int], None]) -> None:
-    """Solve what `store` lacks. `executors` opens an executor, and another if that one breaks."""
+    """Solve what `store` lacks. `executors` opens an executor, and another if that one breaks.
+
+    The table is written however it ends, as by ClusterLost or KeyboardInterrupt.
+    """
     try:
         fruitless = 0
         while (cases := store.missing()) and fruitless < _FRUITLESS_ATTEMPTS:
@@ -41,18 +45,22 @@ def _collect(
     store: Store, cases: list[Case], executors: Executors, progress: Callable[[int], None]
 ) -> list[tuple[Case, WorkerDied]]:
     """Run the cases side by side. Those whose worker dies stay missing, and are returned."""
-    deaths = []
+    deaths, loss = [], None
     progress(store.finished)
     with executors() as executor:
         futures = {executor.submit(_solve, case): case for case in cases}
         for future in as_completed(futures):
             case = futures.pop(future)
-            error = BrokenExecutor() if future.cancelled() else future.exception()
+            error = future.exception()
             if isinstance(error, WorkerDied):
                 deaths.append((case, error))
-            elif not isinstance(error, BrokenExecutor | CancelledError):
+            elif isinstance(error, ClusterLost):
+                loss = error  # Results that came before it may not be stored yet.
+            elif not isinstance(error, BrokenExecutor):
                 _settle(store, case, future)
                 progress(store.finished)
+    if loss:
+        raise loss
     return deaths
 
 

@@ -21,20 +21,14 @@ import reach_sos as rs
 from reach_sos.cli import main
 from reach_sos.search.tuning import EFFORTS
 from reach_sos.sweep.cases import Search, make_cases
-from reach_sos.sweep.cluster import dask_cluster
-from reach_sos.sweep.processes import WorkerDied, local_processes
+from reach_sos.sweep.cluster import ClusterLost, DaskCluster
+from reach_sos.sweep.processes import local_processes
 from reach_sos.sweep.run import run_sweep
 from reach_sos.sweep.store import Store
+from reach_sos.sweep.watchdog import WorkerDied
 
 RELEASED = Path(__file__).with_name("format_1")
 QUICK = Search(degree=2, effort="quick")
-PROBLEM = """\
-variables = ["x"]
-dynamics = ["a*x"]
-parameters = { a = 0.25, top = 1 }
-initial = { box = [0.5, "top"] }
-state = { box = [-2, 2] }
-"""
 
 
 class Serial(Executor):
@@ -90,12 +84,6 @@ def resumed(released):
     return sweep(released, {"a": "-1:1/3:2"}, Serial(breaks=range(99)), folder="folder")
 
 
-@pytest.fixture
-def problem(tmp_path):
-    (path := tmp_path / "line.toml").write_text(PROBLEM)
-    return path
-
-
 def sweep(
     problem, vary, executor, folder="out", progress=lambda _: None, search=QUICK, horizon=None
 ):
@@ -134,7 +122,7 @@ def test_what_is_new_damaged_or_stale_is_done_again(problem):
     sweep(problem, {"a": "0.1:0.3:3"}, finer := Serial())
     assert finer.solved == ["a=0.1", "a=0.2"]
     sweep(problem, {"a": "0.1:0.1:1"}, other_degree := Serial(), search=Search(4, "quick"))
-    problem.write_text(PROBLEM.replace("0.5", "0.6"))
+    problem.write_text(problem.read_text().replace("0.5", "0.6"))
     sweep(problem, {"a": "0.1:0.1:1"}, edited := Serial())
     assert other_degree.solved == edited.solved == ["a=0.1"]
 
@@ -147,7 +135,7 @@ def rewrite(store, number, **changes):
 
 
 def test_a_stored_verdict_counts_only_if_the_checker_bears_it_out(problem):
-    problem.write_text(PROBLEM + "unsafe = { box = [0.29, 0.31] }")
+    problem.write_text(problem.read_text() + "unsafe = { box = [0.29, 0.31] }")
     vary = {"a": "0.1:0.5:5"}
     first = sweep(problem, vary, Serial())
     assert [row["safety"] for row in first.rows()] == ["safe"] * 2 + ["unsafe"] * 3
@@ -164,7 +152,7 @@ def test_a_stored_verdict_counts_only_if_the_checker_bears_it_out(problem):
 
 
 def test_each_horizon_has_its_own_records(problem):
-    problem.write_text("horizon = 3\n" + PROBLEM)
+    problem.write_text("horizon = 3\n" + problem.read_text())
     vary, solved = {"a": "0.5:0.5:1"}, []
     for given, horizon in [(None, 3), (0, 0), (float("inf"), None), (3, 3)]:
         store = sweep(problem, vary, executor := Serial(), horizon=given)
@@ -184,7 +172,9 @@ def test_stored_step_bounds_are_checked(problem):
 
 
 def test_stored_orbits_keep_their_parameters(problem):
-    problem.write_text(PROBLEM.replace("0.25", "[0.5, 3]") + "unsafe = { where = 'x >= 1.9' }")
+    problem.write_text(
+        problem.read_text().replace("0.25", "[0.5, 3]") + "unsafe = { where = 'x >= 1.9' }"
+    )
     vary = {"top": "1:1:1"}
     (first,) = sweep(problem, vary, Serial(), horizon=1).rows()
     (row,) = sweep(problem, vary, Serial(breaks=range(9)), horizon=1).rows()
@@ -201,7 +191,7 @@ def test_a_folder_of_the_first_release_resumes_with_all_that_it_had(released):
 
 
 def test_a_row_has_all_that_reach_reports(problem):
-    problem.write_text(PROBLEM.replace("state =", "# state ="))
+    problem.write_text(problem.read_text().replace("state =", "# state ="))
     (row,) = sweep(problem, {"a": "2:2:1"}, Serial()).rows()
     report = rs.reach(rs.load_system(problem, {"a": 2}), degree=2, effort="quick").to_dict()
     assert report["escape"] and report["chosen_state"]
@@ -275,7 +265,7 @@ def test_what_a_worker_sends_is_checked_against_the_case(released):
     "values", [["0.9999996", "1"], ["-1/3", "1/3"], ["0.1", "0.10000000000000000000001"]]
 )
 def test_every_output_names_the_exact_values(problem, values, capsys, monkeypatch):
-    monkeypatch.setattr("reach_sos.cli.sweep.local_processes", lambda _: answering({}, None)())
+    monkeypatch.setattr("reach_sos.cli.sweep.local_processes", lambda *_: answering({}, None)())
     line = [
         "sweep",
         str(problem),
@@ -344,7 +334,7 @@ def test_a_broken_pool_is_replaced_but_not_for_ever(problem):
 def test_a_bad_value_is_a_row_and_names_stay_text(problem):
     name = "=HYPERLINK(θ)/../"
     problem.write_text(
-        PROBLEM.replace("top =", f'"{name}" =').replace('"top"', f'"`{name}`"'), "utf-8"
+        problem.read_text().replace("top =", f'"{name}" =').replace('"top"', f'"`{name}`"'), "utf-8"
     )
     store = sweep(problem, {name: "1:3:2"}, Serial())
     with store.table.open(encoding="utf-8-sig", newline="") as file:
@@ -369,26 +359,18 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
-        with pytest.raises(rs.InputError, match="no Dask scheduler"), dask_cluster(address):
+        with (
+            pytest.raises(rs.InputError, match="no Dask scheduler"),
+            DaskCluster(address).connect(),
+        ):
             pass
 
 
-def local_cluster(workers, folder, **scheduler):
-    return pytest.importorskip("distributed").LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0", **scheduler},
-        local_directory=folder / "dask",
-    )
-
-
-def test_a_cluster_with_no_workers_gets_a_note(tmp_path):
+def test_a_cluster_with_no_workers_gets_a_note(local_cluster):
     with (
-        local_cluster(0, tmp_path) as cluster,
+        local_cluster(0) as cluster,
         pytest.warns(UserWarning, match="no workers yet"),
-        dask_cluster(cluster.scheduler_address),
+        DaskCluster(cluster.scheduler_address).connect(),
     ):
         pass
 
@@ -404,9 +386,11 @@ def forked_workers():
         yield
 
 
-def test_a_dask_worker_killed_midway_loses_nothing(problem, forked_workers, defaults):
+def test_a_dask_worker_killed_midway_loses_nothing(
+    problem, local_cluster, forked_workers, defaults
+):
     vary, killed = {"a": "0.1:0.4:4"}, []
-    with local_cluster(2, problem.parent) as cluster:
+    with local_cluster(2) as cluster:
 
         def kill_a_busy_worker(finished):
             busy = [w for w in list(cluster.scheduler.workers.values()) if w.processing]
@@ -414,7 +398,7 @@ def test_a_dask_worker_killed_midway_loses_nothing(problem, forked_workers, defa
                 killed.append(cluster.workers[busy[0].name].pid)
                 os.kill(killed[0], signal.SIGKILL)
 
-        executors = partial(dask_cluster, cluster.scheduler_address)
+        executors = DaskCluster(cluster.scheduler_address).connect
         store = sweep(problem, vary, executors, progress=kill_a_busy_worker)
 
     assert killed and store.finished == 4
@@ -427,26 +411,26 @@ def test_a_dask_worker_killed_midway_loses_nothing(problem, forked_workers, defa
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the Dask cluster has no workers")
 @pytest.mark.parametrize(("workers", "allowed"), [(1, 0), (2, 3)])
-def test_a_value_that_kills_dask_workers_fails_alone(problem, workers, allowed):
+def test_a_value_that_kills_dask_workers_fails_alone(problem, local_cluster, workers, allowed):
     pytest.importorskip("distributed")
     config = pytest.importorskip("dask").config
     # Unlike `dask worker`, a LocalCluster retires a worker that is down 15 s after a death.
     patient = config.set({"distributed.deploy.lost-worker-timeout": "1h"})
-    with patient, local_cluster(workers, problem.parent, allowed_failures=allowed) as cluster:
-        pool = partial(dask_cluster, cluster.scheduler_address)
+    with patient, local_cluster(workers, allowed_failures=allowed) as cluster:
+        pool = DaskCluster(cluster.scheduler_address).connect
         executors = scripted(pool, lambda case: KILL if case.label == "a=3" else NOTHING_FOUND)
         rows = sweep(problem, {"a": "1:6:6"}, executors).rows()
     assert [row["claim"] for row in rows] == ["none", "none", None, "none", "none", "none"]
     assert "even with this value run alone" in rows[2]["error"]
 
 
-def test_a_lost_scheduler_ends_the_sweep_with_its_table(problem, monkeypatch):
+def test_a_lost_scheduler_ends_the_sweep_with_its_table(problem, local_cluster, monkeypatch):
     monkeypatch.setattr("reach_sos.sweep.cluster._CONNECT_SECONDS", 0.5)
-    with local_cluster(0, problem.parent) as cluster:
+    with local_cluster(0) as cluster:
 
         @contextmanager
         def executors():
-            with dask_cluster(address) as executor:
+            with remote.connect() as executor:
 
                 def submit(*call):
                     future = executor.submit(*call)
@@ -455,7 +439,7 @@ def test_a_lost_scheduler_ends_the_sweep_with_its_table(problem, monkeypatch):
 
                 yield SimpleNamespace(submit=submit)
 
-        address = cluster.scheduler_address
-        with pytest.raises(rs.InputError, match="no Dask scheduler"), pytest.warns(UserWarning):
+        remote = DaskCluster(cluster.scheduler_address)
+        with pytest.raises(ClusterLost, match="was lost"), pytest.warns(UserWarning):
             sweep(problem, {"a": "1:1:1"}, executors)
     assert "not run yet" in (problem.parent / "out/sweep.csv").read_text()
