@@ -18,7 +18,7 @@ from ..systems.file.reader import parse_system
 from ..systems.file.scope import Scope
 from ..systems.file.writer import format_system
 from ..systems.limits import check_count
-from ..systems.system import note_strict, with_horizon
+from ..systems.system import System, note_strict, with_horizon
 
 _MAX_CASES = 10_000
 _FORMAT = "0.1.0"
@@ -35,25 +35,42 @@ class Search:
 
 
 @dataclass(frozen=True)
-class Case:
-    """The varied parameters, exactly, and the problem file they give or why there is none."""
+class ProblemFile:
+    """The user's own text, with the parameters that are set and any horizon in place of its own."""
 
+    path: str
+    text: str
+    fixed: dict[str, str]
+    horizon: float | None
+
+    def system(self, values: Mapping[str, str]) -> System:
+        name = Path(self.path).stem
+        system = parse_system(self.text, self.path, {**self.fixed, **values}, name=name)
+        return system if self.horizon is None else with_horizon(system, self.horizon)
+
+
+@dataclass(frozen=True)
+class Case:
+    """The varied parameters, exactly, and why they give no system if they don't.
+
+    `key` is a file name that changes with the values, the system and the options. It only finds a
+    stored result, which is then checked against `system`.
+    """
+
+    file: ProblemFile
     values: dict[str, str]
     search: Search
-    problem: str = ""
+    key: str
     variables: tuple[str, ...] = ()
     error: str | None = None
 
     @property
     def label(self) -> str:
-        return ", ".join(f"{name}={value}" for name, value in self.values.items())
+        return _label(self.values)
 
-    @property
-    def key(self) -> str:
-        """A file name that changes with the values, the problem, its horizon and the options."""
-        content = repr((self.values, self.problem, self.search, _FORMAT)).encode()
-        readable = file_name(self.label.replace(", ", "_"))
-        return f"{readable}_{hashlib.sha256(content).hexdigest()[:12]}"
+    def system(self) -> System:
+        """Read anew at each call, as a large grid's systems would fill the memory."""
+        return self.file.system(self.values)
 
 
 def make_cases(
@@ -68,24 +85,33 @@ def make_cases(
     A `horizon` replaces the file's, and an infinite one removes it.
     """
     with at(printable(path)):
-        text = read_text(path)
+        file = ProblemFile(str(path), read_text(path), dict(fixed), horizon)
     axes = [_values(name, span) for name, span in vary.items()]
     check_count(math.prod(map(len, axes)), "points in the sweep", _MAX_CASES)
     cases = []
     for point in product(*axes):
         values = dict(zip(vary, point, strict=True))
         try:
-            system = parse_system(text, str(path), {**fixed, **values}, name=Path(path).stem)
+            system = file.system(values)
         except InputError as error:
-            cases.append(Case(values, search, error=str(error)))
+            cases.append(Case(file, values, search, _key(values, "", search), error=str(error)))
         else:
-            system = system if horizon is None else with_horizon(system, horizon)
             note_strict(system)
-            names = tuple(x.name for x in system.variables)
-            cases.append(Case(values, search, format_system(system), names))
+            key = _key(values, format_system(system), search)
+            cases.append(Case(file, values, search, key, tuple(x.name for x in system.variables)))
     if all(case.error for case in cases):
         raise InputError(cases[0].error)
     return cases
+
+
+def _label(values: dict[str, str]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in values.items())
+
+
+def _key(values: dict[str, str], written: str, search: Search) -> str:
+    content = repr((values, written, search, _FORMAT)).encode()
+    readable = file_name(_label(values).replace(", ", "_"))
+    return f"{readable}_{hashlib.sha256(content).hexdigest()[:12]}"
 
 
 def _values(name: str, span: str) -> list[str]:

@@ -11,7 +11,6 @@ from ..proof.document import read_counterexample
 from ..result.enclosure import Enclosure, load_enclosure, unproved, verdict_of
 from ..result.report import Findings
 from ..support.errors import InvalidProof
-from ..systems.file.reader import parse_system
 from ..systems.simulation import Orbit
 from ..systems.system import System
 from ..systems.undefined import Fault, UndefinedTerm
@@ -32,7 +31,7 @@ def checked_report(
     """
     if not isinstance(report, dict):
         raise InvalidProof("the report is not an object")
-    system = parse_system(case.problem)
+    system = case.system()
     if proof is None:
         enclosure = _without_proof(system, report.get("counterexample"))
         chosen = _box(report.get("chosen_state"), system.dimension)

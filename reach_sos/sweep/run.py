@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 from ..result.enclosure import proof_bytes
 from ..support.errors import InputError, InvalidProof
 from ..support.threads import one_thread
-from ..systems.file.reader import parse_system
 from .cases import Case
 from .cluster import ClusterLost
 from .store import Store
@@ -84,7 +83,7 @@ def _solve(case: Case) -> _Result:
     """The report and the proof. They travel back as data: workers need no shared disk."""
     from ..search.reach import reach  # Late: only the workers need the solver.
 
-    enclosure = reach(parse_system(case.problem), **asdict(case.search))
+    enclosure = reach(case.system(), **asdict(case.search))
     if enclosure.interrupted:
         raise RuntimeError("the worker was interrupted")
     return enclosure.to_dict(), proof_bytes(enclosure)

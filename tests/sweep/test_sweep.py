@@ -26,6 +26,7 @@ from reach_sos.sweep.processes import local_processes
 from reach_sos.sweep.run import run_sweep
 from reach_sos.sweep.store import Store
 from reach_sos.sweep.watchdog import WorkerDied
+from reach_sos.systems.file.writer import format_system
 
 RELEASED = Path(__file__).with_name("format_1")
 QUICK = Search(degree=2, effort="quick")
@@ -47,7 +48,9 @@ class Serial(Executor):
         if self.calls in self.breaks:
             future.set_exception(BrokenExecutor())
         else:
-            if (question := (case.problem, case.search, EFFORTS["quick"])) not in self.answers:
+            if (
+                question := (format_system(case.system()), case.search, EFFORTS["quick"])
+            ) not in self.answers:
                 self.answers[question] = function(case)
             future.set_result(deepcopy(self.answers[question]))
             self.solved.append(case.label)
