@@ -24,6 +24,9 @@ def run(options: Namespace) -> Exit:
         store.resume(lambda n: bar.show(f"{n} stored results checked", n))
     if store.finished:
         tell(f"{store.finished} of {len(cases)} results are already in {store.folder}")
+    if store.retried:
+        cause = "fell short under another version or at the time limit"
+        tell(f"{store.retried} of {len(cases)} stored results {cause}, and are tried again")
     executors: Executors
     if options.scheduler:
         executors = DaskCluster(options.scheduler, search.time_limit).connect

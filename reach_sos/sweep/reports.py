@@ -8,7 +8,7 @@ import numpy as np
 
 from ..algebra.sets import geometry_of
 from ..proof.document import read_counterexample
-from ..result.enclosure import Enclosure, load_enclosure, unproved, verdict_of
+from ..result.enclosure import Enclosure, load_enclosure, proved, unproved, verdict_of
 from ..result.report import Findings
 from ..support.errors import InvalidProof
 from ..systems.simulation import Orbit
@@ -19,12 +19,11 @@ from .cases import Case
 _VERDICT = ("claim", "safety", "horizon", "bounds", "step_bounds", "counterexample")
 
 
-def checked_report(
-    case: Case, report: Any, proof: Path | None, work_limit: float = 1
-) -> dict[str, Any]:
+def checked_report(case: Case, report: Any, proof: Path | bytes | None) -> dict[str, Any]:
     """The checker's findings on the case's own system, with the estimates in `report`.
 
-    Unknown keys are dropped, and a malformed estimate becomes None.
+    Unknown keys are dropped, and a malformed estimate becomes None. A proof in a file gets the
+    checker's usual bound on its work, and the bytes from a worker get none.
 
     Raises:
         InvalidProof: Unless the checker bears out the report's verdict.
@@ -36,7 +35,10 @@ def checked_report(
         enclosure = _without_proof(system, report.get("counterexample"))
         chosen = _box(report.get("chosen_state"), system.dimension)
     else:
-        enclosure = load_enclosure(proof, system, work_limit=work_limit)
+        if isinstance(proof, Path):
+            enclosure = load_enclosure(proof, system)
+        else:
+            enclosure = proved(proof, system, Findings())
         chosen = (
             enclosure.system.state
             and np.array(geometry_of(enclosure.system.state).hull, float).tolist()

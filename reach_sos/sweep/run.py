@@ -11,6 +11,7 @@ from ..support.errors import InputError, InvalidProof
 from ..support.threads import one_thread
 from .cases import Case
 from .cluster import ClusterLost
+from .retries import CODE_DIGEST
 from .store import Store
 from .watchdog import WorkerDied
 
@@ -86,4 +87,4 @@ def _solve(case: Case) -> _Result:
     enclosure = reach(case.system(), **asdict(case.search))
     if enclosure.interrupted:
         raise RuntimeError("the worker was interrupted")
-    return enclosure.to_dict(), proof_bytes(enclosure)
+    return enclosure.to_dict() | {"searched_by": CODE_DIGEST}, proof_bytes(enclosure)

@@ -4,8 +4,8 @@ import csv
 import hashlib
 import io
 import json
-import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -15,50 +15,76 @@ from ..support.messages import printable
 from ..support.outputs import to_json, writing
 from .cases import Case
 from .reports import checked_report
+from .retries import CODE_DIGEST, is_answer, ran_out_of_time, strength
 
 _FIELDS = ("claim", "safety", "volume", "fraction", "seconds")
+
+
+@dataclass(frozen=True)
+class _Record:
+    """A checked report, its proof's digest, and that of the code whose search ran to its end."""
+
+    report: dict[str, Any]
+    sha256: str | None
+    searched_by: Any
 
 
 class Store:
     """A case is finished once its record is on disk, with the very proof that it names.
 
-    A failure is not written down, so the next run tries that case again.
+    A failure is not written down, so the next run tries that case again. It also tries again
+    where other code or the time limit left less than an answer, and keeps the stronger result.
     """
 
     def __init__(self, folder: Path, cases: Sequence[Case]) -> None:
         self.folder, self.table = folder, folder / "sweep.csv"
         self._cases = {case.key: case for case in cases}
         self._errors = {key: case.error for key, case in self._cases.items() if case.error}
-        self._reports: dict[str, dict[str, Any]] = {}
+        self._records: dict[str, _Record] = {}
+        self._finished: set[str] = set()
         self.refused = len(self._errors)
 
     def resume(self, progress: Callable[[int], None]) -> None:
         """Take over the results that are in the folder, checking each one again."""
         for case in self.missing():
-            if report := self._read(case):
-                self._reports[case.key] = report
-                progress(self.finished)
+            if record := self._read(case):
+                self._records[case.key] = record
+                if is_answer(record.report) or record.searched_by == CODE_DIGEST:
+                    self._finished.add(case.key)
+                progress(len(self._records))
 
     @property
     def finished(self) -> int:
-        return len(self._reports)
+        return len(self._finished)
+
+    @property
+    def retried(self) -> int:
+        """How many stored results are still to be searched for again."""
+        return len(self._records) - self.finished
 
     def missing(self) -> list[Case]:
-        settled = self._reports.keys() | self._errors.keys()
-        return [case for key, case in self._cases.items() if key not in settled]
+        """Those with no result come first, so that a sweep that is often stopped still advances."""
+        settled = self._finished | self._errors.keys()
+        cases = [case for key, case in self._cases.items() if key not in settled]
+        return sorted(cases, key=lambda case: case.key in self._records)
 
     def add(self, case: Case, report: Any, proof: bytes | None) -> None:
         """Keep a worker's result if the checker bears it out here, and else raise InvalidProof."""
-        if proof is None:
-            report = checked_report(case, report, None)
+        checked = checked_report(case, report, proof)
+        code = (
+            None if ran_out_of_time(checked, case.search.time_limit) else report.get("searched_by")
+        )
+        old = self._records.get(case.key)
+        if old and old.sha256 and strength(old.report) >= strength(checked):
+            record = replace(old, searched_by=code)
         else:
-            with writing(path := self._proof(case.key)), atomic_path(path) as scratch:
-                scratch.write_bytes(proof)
-                report = checked_report(case, report, scratch, work_limit=math.inf)
-        digest = proof and hashlib.sha256(proof).hexdigest()
-        record = to_json({"exact_parameters": case.values, "report": report, "sha256": digest})
-        _write(self._record(case.key), record.encode())
-        self._reports[case.key] = report
+            record = _Record(checked, _sha256(proof) if proof else None, code)
+            if proof:
+                _write(self._proof(case.key), proof)
+        text = to_json({"exact_parameters": case.values, **vars(record)})
+        _write(self._record(case.key), text.encode())
+        self._records[case.key] = record
+        self._finished.add(case.key)
 
     def fail(self, case: Case, reason: str, *, refused: bool = False) -> None:
         """Note a failure, which is `refused` if the input is to blame."""
@@ -69,10 +95,11 @@ class Store:
         """The report of each case, in the grid's order, with its parameters, proof and error."""
         rows = []
         for key, case in self._cases.items():
-            report = {**dict.fromkeys(_FIELDS), **self._reports.get(key, {})}
+            record = self._records.get(key)
+            report = dict.fromkeys(_FIELDS) | (record.report if record else {})
             values = {name: float(Fraction(value)) for name, value in case.values.items()}
             proof = None if report["claim"] in (None, "none") else str(self._proof(key))
-            error = self._errors.get(key, None if key in self._reports else "not run yet")
+            error = self._errors.get(key, None if record else "not run yet")
             parameters = {"parameters": values, "exact_parameters": case.values}
             rows.append({**parameters, **report, "proof": proof, "error": error})
         return rows
@@ -104,17 +131,21 @@ class Store:
     def _record(self, key: str) -> Path:
         return self.folder / "records" / f"{key}.json"
 
-    def _read(self, case: Case) -> dict[str, Any] | None:
-        """The stored report, if the checker bears it out."""
+    def _read(self, case: Case) -> _Record | None:
+        """The stored record, if the checker bears it out."""
         try:
             record = json.loads(self._record(case.key).read_bytes())
             proof = self._proof(case.key) if record["sha256"] else None
             report = checked_report(case, record["report"], proof)
-            if proof and hashlib.sha256(proof.read_bytes()).hexdigest() != record["sha256"]:
+            if proof and _sha256(proof.read_bytes()) != record["sha256"]:
                 return None
-            return report
+            return _Record(report, record["sha256"], record.get("searched_by"))
         except (OSError, ValueError, KeyError, TypeError, RecursionError):
             return None
+
+
+def _sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def _cell(value: Any) -> Any:
