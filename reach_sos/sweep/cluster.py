@@ -1,6 +1,7 @@
 """A Dask cluster as an executor, whose calls all end even if the cluster does."""
 
 import asyncio
+import logging
 import threading
 import time
 import warnings
@@ -53,8 +54,7 @@ class DaskCluster:
         finally:
             done.set()
             self._had_workers |= executor.answered
-            with suppress(OSError):  # It times out if the scheduler is silent.
-                client.close()
+            _close(client)
 
     def _client(self) -> Any:
         try:
@@ -114,6 +114,21 @@ def _count_workers(client: Any) -> int | None:
             loop = client.loop.asyncio_loop
             return asyncio.run_coroutine_threadsafe(count(), loop).result(_CONNECT_SECONDS)
     return None
+
+
+def _close(client: Any) -> None:
+    """Without the tracebacks that Dask logs when this cancels its attempts to reconnect."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+    log = logging.getLogger("distributed.client")
+    log.addFilter(is_news)
+    try:
+        with suppress(OSError):  # It times out if the scheduler is silent.
+            client.close()
+    finally:
+        log.removeFilter(is_news)
 
 
 def _is_closed(client: Any) -> bool:

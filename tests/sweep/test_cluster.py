@@ -72,13 +72,13 @@ def test_a_lost_cluster_ends_the_sweep_and_a_rerun_resumes(
 
     def add_and_break(*args):
         add(*args)
-        monkeypatch.setattr("reach_sos.sweep.cluster._CONNECT_SECONDS", 0.5)
         if fault == "workers":
             close_workers(cluster)
         elif fault == "client":
             clients[0].close()
         else:
             monkeypatch.setattr("reach_sos.sweep.cluster._RETURN_SECONDS", 60)
+            monkeypatch.setattr("reach_sos.sweep.cluster._CONNECT_SECONDS", 0.5)
             close_workers(cluster)
             cluster.close()
 

@@ -131,6 +131,7 @@ def test_a_worker_that_hangs_past_the_time_limit_is_replaced(hang, impatient):
         assert pool.submit(os.getpid).result(60) != first
 
 
+@pytest.mark.slow
 def test_a_call_that_announces_steps_may_pass_the_time_limit(impatient, tmp_path, monkeypatch):
     (tmp_path / "long_check.py").write_text(
         "import time\n"
@@ -143,8 +144,8 @@ def test_a_call_that_announces_steps_may_pass_the_time_limit(impatient, tmp_path
     impatient(60)
     with local_processes(1, time_limit=0.01) as pool:
         pool.submit(run, 0).result(60)
-        impatient(1.5)
-        assert pool.submit(run, 250).result(60) == 250
+        impatient(5)
+        assert pool.submit(run, 800).result(120) == 800
 
 
 def test_silence_is_no_hang_before_the_time_limit_or_without_one(impatient):
