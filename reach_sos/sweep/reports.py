@@ -8,10 +8,9 @@ import numpy as np
 
 from ..algebra.sets import geometry_of
 from ..proof.document import read_counterexample
-from ..result.enclosure import Enclosure, load_enclosure, unproved, verdict_of
+from ..result.enclosure import Enclosure, load_enclosure, proved, unproved, verdict_of
 from ..result.report import Findings
 from ..support.errors import InvalidProof
-from ..systems.file.reader import parse_system
 from ..systems.simulation import Orbit
 from ..systems.system import System
 from ..systems.undefined import Fault, UndefinedTerm
@@ -20,24 +19,26 @@ from .cases import Case
 _VERDICT = ("claim", "safety", "horizon", "bounds", "step_bounds", "counterexample")
 
 
-def checked_report(
-    case: Case, report: Any, proof: Path | None, work_limit: float = 1
-) -> dict[str, Any]:
+def checked_report(case: Case, report: Any, proof: Path | bytes | None) -> dict[str, Any]:
     """The checker's findings on the case's own system, with the estimates in `report`.
 
-    Unknown keys are dropped, and a malformed estimate becomes None.
+    Unknown keys are dropped, and a malformed estimate becomes None. A proof in a file gets the
+    checker's usual bound on its work, and the bytes from a worker get none.
 
     Raises:
         InvalidProof: Unless the checker bears out the report's verdict.
     """
     if not isinstance(report, dict):
         raise InvalidProof("the report is not an object")
-    system = parse_system(case.problem)
+    system = case.system()
     if proof is None:
         enclosure = _without_proof(system, report.get("counterexample"))
         chosen = _box(report.get("chosen_state"), system.dimension)
     else:
-        enclosure = load_enclosure(proof, system, work_limit=work_limit)
+        if isinstance(proof, Path):
+            enclosure = load_enclosure(proof, system)
+        else:
+            enclosure = proved(proof, system, Findings())
         chosen = (
             enclosure.system.state
             and np.array(geometry_of(enclosure.system.state).hull, float).tolist()
