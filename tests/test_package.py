@@ -40,7 +40,7 @@ def test_every_public_name_is_documented():
 def test_what_is_private_stays_in_its_package():
     """An underscored name is used only by the package that defines it."""
     of_other_libraries = {"_con_groups", "_exit", "_prec", "_replace"}
-    of_other_libraries |= {"_argset", "_coefs"}
+    of_other_libraries |= {"_argset", "_coefs", "_mpf_"}
     defined, used = defaultdict(set), set()
     for path in PACKAGE.rglob("*.py"):
         package = path.relative_to(PACKAGE).parts[0]

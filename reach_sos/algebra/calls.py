@@ -90,7 +90,9 @@ class SympyReader(Generic[T]):
             return values[0]
         if node.is_Pow:
             exponent = rational(node.exp, f"{self._what}: an exponent")
-            return arithmetic.call(functions.power(Fraction(str(exponent))), values)
+            return arithmetic.call(
+                functions.power(Fraction(int(exponent.p), int(exponent.q))), values
+            )
         if (function := _FUNCTIONS[type(node)]) in (functions.MIN, functions.MAX):
             return reduce(lambda a, b: arithmetic.call(function, [a, b]), values)
         value, *base = (arithmetic.call(function, [operand]) for operand in values)

@@ -1,19 +1,22 @@
 """Exact numbers and polynomials (python-flint), and the way to them from users' values."""
 
+import array
 import math
 import numbers
 import warnings
 from collections.abc import Iterable, Sequence
-from decimal import Context, Decimal
+from decimal import Decimal
 from fractions import Fraction
 from functools import cache
 from typing import Any, SupportsFloat, TypeAlias, TypeVar
 
+import mpmath
 import numpy as np
 import sympy as sp
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx
 
 from ..support.arrays import Array
+from ..support.decimals import decimal_context
 from ..support.errors import InputError
 from ..support.meter import announce
 from . import sizes
@@ -29,6 +32,7 @@ Poly: TypeAlias = fmpq_mpoly
 
 _MAX_DECIMAL_EXPONENT = 400
 _FLOAT_MAX = fmpq(2**1023)
+_MOST_AXES = 4
 _COLUMNS_AT_ONCE = 25
 """Inverting a large matrix in one call would keep a time limit waiting."""
 _GUARD_DIGITS = 3
@@ -109,11 +113,16 @@ def _above(value: Rational) -> float:
 def rational(value: Any, what: str = "a number", *, warn: bool = True) -> Rational:
     """The number that a user means by `value`: the float 0.1 and the text "0.1" are 1/10.
 
-    A sympy Float keeps all its digits, also those that one of low precision does not print. An
-    irrational sympy number is rounded to a double. Both give a warning, unless `warn` is off.
+    A float of any width is the shortest decimal that rounds to it in that width. A sympy Float
+    keeps all its digits, also those that one of low precision does not print. An irrational sympy
+    number is rounded to a double. Both give a warning, unless `warn` is off.
+
+    No float goes through `str`, whose digits depend on numpy's and sympy's print options.
     """
     if isinstance(value, fmpq):
         return value
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value[()]
     if isinstance(value, bool | np.bool_):
         raise InputError(f"{what} must be a number, not {value}")
     if isinstance(value, sp.Rational):
@@ -121,18 +130,23 @@ def rational(value: Any, what: str = "a number", *, warn: bool = True) -> Ration
     if isinstance(value, numbers.Rational):
         return fmpq(int(value.numerator), int(value.denominator))
     if isinstance(value, sp.Float):
-        if warn and value._prec < 53 and Decimal(str(value)) != Decimal(_shown(value)):
-            note = f"{value!s} has a low precision, and is read as {_shown(value)}"
+        if warn and value._prec < 53 and Decimal(_printed(value)) != Decimal(_shown(value)):
+            note = f"{_printed(value)} has a low precision, and is read as {_shown(value)}"
             warnings.warn(f"{what.rstrip(',')}: {note}; sympy.Rational is exact", stacklevel=2)
         value = _shown(value)
-    elif isinstance(value, sp.Expr) and value.is_number and value.is_real:
-        decimals = {f: sympy_number(rational(f, what, warn=warn)) for f in value.atoms(sp.Float)}
-        if (folded := value.xreplace(decimals).doit()).is_Rational:
-            return rational(folded)
+    elif (constant := exact_constant(value, what, warn=warn)) is not None:
+        if constant.is_Rational:
+            return rational(constant)
+        with sp.evaluate(True):
+            double = float(value)
         if warn:
-            warnings.warn(f"{what}: {value} is taken as {float(value)!r}", stacklevel=2)
-        value = float(value)
-    if isinstance(value, float | np.floating | Decimal | str):
+            warnings.warn(f"{what}: {value} is taken as {double!r}", stacklevel=2)
+        value = double
+    if isinstance(value, float):
+        value = float.__repr__(value)
+    elif isinstance(value, np.floating):
+        value = np.format_float_scientific(value, unique=True)
+    if isinstance(value, Decimal | str):
         top, slash, bottom = str(value).partition("/")
         try:
             exact = _decimal(top) / (_decimal(bottom) if slash else 1)
@@ -142,16 +156,32 @@ def rational(value: Any, what: str = "a number", *, warn: bool = True) -> Ration
     raise InputError(f"{what} must be a finite real number, not {str(value)[:60]!r}")
 
 
+def exact_constant(value: Any, what: str, *, warn: bool = True) -> sp.Expr | None:
+    """A real sympy constant, evaluated with each Float as its decimal. None for anything else."""
+    if not isinstance(value, sp.Expr):
+        return None
+    with sp.evaluate(True):
+        if not (value.is_number and value.is_real):
+            return None
+        decimals = {f: sympy_number(rational(f, what, warn=warn)) for f in value.atoms(sp.Float)}
+        return value.xreplace(decimals).doit()
+
+
+def _printed(value: sp.Float) -> str:
+    """The digits that sympy prints by default."""
+    return str(mpmath.nstr(value, mpmath.libmp.prec_to_dps(value._prec), strip_zeros=False))
+
+
 def _shown(value: sp.Float) -> str:
     """A Float's decimal: the shortest one if a double holds it, else with all its digits."""
     double = float(value)
-    is_double = value._prec <= 53 and math.isfinite(double) and (value - double).is_zero
-    return repr(double) if is_double else str(value)
+    is_double = value._prec <= 53 and mpmath.libmp.from_float(double) == value._mpf_
+    return repr(double) if is_double else _printed(value)
 
 
 def _significant_digits(value: Rational) -> int:
     """The digits of a decimal, without its leading and trailing zeros; at most 40."""
-    context = Context(prec=40)
+    context = decimal_context(40)
     return len(context.divide(int(value.p), int(value.q)).normalize(context).as_tuple().digits)
 
 
@@ -160,7 +190,7 @@ def note_rounding(expressions: Iterable[Any], what: str) -> None:
     formulas = (e.as_expr() if isinstance(e, sp.Poly) else e for e in expressions)
     floats = floats_in(e for e in formulas if isinstance(e, sp.Basic))
     rounded = sorted(
-        _shown(abs(f))
+        _shown(f).lstrip("-")
         for f in floats
         if f._prec >= 53
         and _significant_digits(rational(f, what)) > min(f._prec * 0.3, 40) - _GUARD_DIGITS
@@ -181,9 +211,34 @@ def _decimal(text: str) -> Fraction:
     return Fraction(number)
 
 
+def as_array(given: Any) -> np.ndarray:
+    """Nested lists, arrays and matrices as one array of objects, with each number as it was given.
+
+    numpy alone would widen the float32 of an inner array to a double, which has another decimal.
+    """
+
+    def nested(part: Any, depth: int) -> Any:
+        part = _float_array(part)
+        if isinstance(part, np.ndarray) and not part.ndim:
+            return part[()]
+        is_nested = isinstance(part, Sequence | np.ndarray) and not isinstance(part, str | bytes)
+        return [nested(entry, depth - 1) for entry in part] if is_nested and depth else part
+
+    return np.array(nested(given, _MOST_AXES), dtype=object)
+
+
+def _float_array(given: Any) -> Any:
+    """Any library's array of floats as numpy's own, whose entries keep their width."""
+    is_array = hasattr(given, "__array__") or isinstance(given, array.array | memoryview)
+    if not is_array or isinstance(given, np.generic | sp.Basic | sp.MatrixBase):
+        return given
+    plain = np.asarray(given)
+    return plain if plain.dtype.kind == "f" or isinstance(given, np.ndarray) else given
+
+
 def rationals(values: Any, length: int, what: str, *, warn: bool = True) -> tuple[Rational, ...]:
     """A list, array or matrix of `length` numbers, exactly. One number may stand alone."""
-    entries = (values if type(values) is np.ndarray else np.array(values, dtype=object)).ravel()
+    entries = as_array(values).ravel()
     if len(entries) != length:
         raise InputError(f"{what} must have {length} numbers, not {len(entries)}")
     return tuple(rational(entry, what, warn=warn) for entry in entries)
@@ -202,7 +257,7 @@ def whole_number(value: Any, what: str, *, even: bool = False) -> int:
 def as_list(given: Any) -> list[Any]:
     """The entries of a list, an array or a matrix. One entry may stand alone."""
     several = isinstance(given, sp.MatrixBase) or np.iterable(given) and not isinstance(given, str)
-    return list(given) if several else [given]
+    return list(_float_array(given)) if several else [given]
 
 
 def sympy_number(value: Rational) -> sp.Rational:

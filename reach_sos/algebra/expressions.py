@@ -73,7 +73,8 @@ def polynomial_operands(node: sp.Basic) -> Sequence[sp.Basic]:
 def _is_whole(exponent: sp.Expr) -> bool:
     if exponent.is_Integer:
         return exponent.p >= 0
-    return bool(exponent.is_Number and exponent >= 0 and (exponent % 1).is_zero)
+    with sp.evaluate(True):
+        return bool(exponent.is_Number and exponent >= 0 and (exponent % 1).is_zero)
 
 
 def postorder(

@@ -14,7 +14,7 @@ import sympy as sp
 from flint import fmpq, fmpq_mat
 
 from ..support.errors import InputError
-from .exact import Rational, dyadic, rational, rationals, sympy_number
+from .exact import Rational, as_array, dyadic, exact_constant, rational, rationals, sympy_number
 
 _MOST_DECIMALS = 14
 _FEWEST_BITS, _SINGLE_BITS = 7, 24
@@ -27,9 +27,10 @@ _ORTHOGONAL = 1e-6
 
 def rotation_matrix(given: Any, n: int) -> fmpq_mat:
     """A user's matrix, or in the plane an angle, as a matrix that is orthogonal or nearly so."""
-    if n == 2 and np.ndim(given) == 0:
-        angle = _angle(given)
-        cos, sin = (dyadic(f(angle).evalf(30)) for f in (sp.cos, sp.sin))
+    if n == 2 and not as_array(given).ndim:
+        with sp.evaluate(True):
+            angle = _angle(given)
+            cos, sin = (dyadic(f(angle).evalf(30)) for f in (sp.cos, sp.sin))
         return fmpq_mat([[cos, -sin], [sin, cos]])
     axes = fmpq_mat(n, n, list(rationals(given, n * n, "the rotation", warn=False)))
     product = np.array((axes.transpose() * axes).tolist(), dtype=float)
@@ -40,10 +41,8 @@ def rotation_matrix(given: Any, n: int) -> fmpq_mat:
 
 def _angle(given: Any) -> sp.Rational:
     """The angle meant: exactly if it is rational, and else to 30 decimal places."""
-    if isinstance(given, sp.Expr) and given.is_number and given.is_real:
-        given = given.xreplace({f: sympy_number(rational(f)) for f in given.atoms(sp.Float)}).doit()
-        if not given.is_Rational:
-            given = given.evalf(30 + int(abs(given)).bit_length())
+    if (exact := exact_constant(given, "the rotation")) is not None:
+        given = exact if exact.is_Rational else exact.evalf(30 + int(abs(exact)).bit_length())
     return sympy_number(rational(given, "the rotation"))
 
 
@@ -51,8 +50,9 @@ def _entry_error(entries: Sequence[Rational]) -> Rational:
     """One unit of the last place that the entries use, as decimals or as binary floats."""
     places = (k for k in range(_MOST_DECIMALS) if all((a * 10**k).q == 1 for a in entries))
     bits = max(_FEWEST_BITS, *(dyadic(a).p.bit_length() for a in entries))
-    if all(rational(np.float32(float(a))) == a for a in entries):
-        bits = min(bits, _SINGLE_BITS)
+    with np.errstate(under="ignore"):
+        if all(rational(np.float32(float(a))) == a for a in entries):
+            bits = min(bits, _SINGLE_BITS)
     return max(fmpq(1, 10 ** next(places, _MOST_DECIMALS)), fmpq(1, 2**bits))
 
 

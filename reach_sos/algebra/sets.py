@@ -14,6 +14,7 @@ from ..support.errors import InputError
 from .assumptions import ADVICE, contradiction, unmet
 from .conditions import Condition, conditions_of
 from .exact import (
+    as_array,
     as_list,
     degree_of,
     from_sympy,
@@ -114,7 +115,7 @@ class Box(_Shape):
     def __init__(self, variables: Any, bounds: Any) -> None:
         self.variables = symbols_of(variables)
         ends = rationals(bounds, 2 * self.dimension, "the bounds, a (lo, hi) for each variable,")
-        if self.dimension > 1 and np.shape(np.array(bounds, dtype=object))[-1] != 2:
+        if self.dimension > 1 and as_array(bounds).shape[-1] != 2:
             raise InputError("the bounds must be one pair (lo, hi) for each variable")
         sides = list(zip(ends[::2], ends[1::2], strict=True))
         for name, (lo, hi) in zip(self.variables, sides, strict=True):

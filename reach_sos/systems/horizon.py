@@ -4,6 +4,8 @@ import math
 import numbers
 from typing import Any
 
+import numpy as np
+
 from ..support.errors import InputError
 from ..support.messages import printable
 from .limits import MAX_HORIZON
@@ -11,6 +13,8 @@ from .limits import MAX_HORIZON
 
 def checked_horizon(given: Any) -> int | None:
     """The last step that is asked about. None and infinity ask about all time."""
+    if isinstance(given, np.floating):
+        given = given.item()  # The limit does not fit a float16.
     real = isinstance(given, numbers.Real) and not isinstance(given, bool)
     if given is None or real and given == math.inf:
         return None

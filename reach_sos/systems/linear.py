@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..algebra.exact import Rational, rational, sympy_number
+from ..algebra.exact import Rational, as_array, rational, sympy_number
 from ..algebra.formula import Formula, FormulaBuilder
 from ..algebra.sets import Box, SemialgebraicSet
 from ..support.errors import InputError
@@ -31,7 +31,7 @@ def linear_system(
 ) -> System:
     """The system x+ = A x + B w.
 
-    A float is read as the decimal that Python prints for it. Each set may be given as an array
+    A float is read as the shortest decimal that gives it. Each set may be given as an array
     of bounds, with a row (lo, hi) for each variable. The variables are those of the first set that
     has them all, in its order, or else x1, x2, ... and w1, w2, ... Only an initial or disturbance
     set can put those default names in another order.
@@ -121,9 +121,9 @@ def _matrix(given: Any, name: str) -> np.ndarray:
 def _array(given: Any) -> np.ndarray:
     if hasattr(given, "toarray"):
         limits.check_dimension(max(given.shape))
-        return np.asarray(given.toarray())
+        given = given.toarray()
     try:
-        return np.asarray(given) if isinstance(given, np.ndarray) else np.array(given, dtype=object)
+        return np.asarray(given) if isinstance(given, np.ndarray) else as_array(given)
     except ValueError:
         raise InputError(f"the rows of {quoted(given)} differ in shape") from None
 
@@ -176,12 +176,12 @@ def _unsafe(given: Any, variables: Symbols, matrix: str) -> SemialgebraicSet:
         if not (bounds == [-np.inf, np.inf]).any():
             return _box(variables, bounds, "the unsafe set")
         for x, (lo, hi) in zip(variables, bounds, strict=True):
-            least = -sp.oo if lo == -np.inf else sympy_number(rational(lo, "a bound"))
-            most = sp.oo if hi == np.inf else sympy_number(rational(hi, "a bound"))
-            if least > most:
+            least = None if lo == -np.inf else rational(lo, "a bound")
+            most = None if hi == np.inf else rational(hi, "a bound")
+            if least is not None and most is not None and least > most:
                 raise InputError(f"the box is empty: {x} has lo {lo} > hi {hi}")
-            conditions += [x >= least] if least.is_finite else []
-            conditions += [x <= most] if most.is_finite else []
+            conditions += [] if least is None else [x >= sympy_number(least)]
+            conditions += [] if most is None else [x <= sympy_number(most)]
         return SemialgebraicSet(variables, conditions)
 
 

@@ -6,7 +6,7 @@ and compares it with the system given, so a slip in one can't prove a claim abou
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from decimal import Context, Decimal, Inexact
+from decimal import Inexact
 from enum import IntEnum
 from fractions import Fraction
 from itertools import count
@@ -15,6 +15,7 @@ from typing import NamedTuple
 from ...algebra.exact import Rational
 from ...algebra.formula import Formula
 from ...algebra.functions import PI, Function
+from ...support.decimals import decimal_context
 from ...support.messages import printable
 from ..dynamics import Symbols
 from .tokens import folded, spelt
@@ -132,10 +133,10 @@ def _texts(
 
 def format_number(value: Rational) -> str:
     """A decimal where a short one is exact, else a fraction."""
-    try:
-        exact = Context(prec=30, traps=[Inexact]).divide(Decimal(int(value.p)), int(value.q))
-    except Inexact:
+    context = decimal_context(30)
+    exact = context.divide(int(value.p), int(value.q))
+    if context.flags[Inexact]:
         return str(value)
     if -7 < exact.adjusted() < 16:
         return f"{exact:f}"
-    return f"{exact.normalize(Context(prec=30)):e}".replace("e+", "e")
+    return f"{exact.normalize(context):e}".replace("e+", "e")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ...algebra.exact import Rational, rational
+from ...algebra.exact import Rational, as_list, rational
 from ...algebra.geometry import Interval
 from ...algebra.sets import Box
 from ...support.errors import InputError
@@ -169,4 +169,6 @@ def _overrides(overrides: Mapping[str, Any], table: dict[str, Any]) -> dict[str,
 def _interval_as_list(value: Any) -> Any:
     if isinstance(value, str):
         return value[1:-1].split(",") if value.startswith("[") and value.endswith("]") else value
-    return list(value) if np.iterable(value) and not isinstance(value, Mapping | bytes) else value
+    return (
+        as_list(value) if np.iterable(value) and not isinstance(value, Mapping | bytes) else value
+    )

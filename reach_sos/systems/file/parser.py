@@ -17,6 +17,7 @@ from flint import fmpq
 from ...algebra.conditions import Relation
 from ...algebra.exact import Rational
 from ...algebra.functions import MAX, MIN, PI, Function
+from ...support.decimals import integer_of
 from ...support.errors import InputError
 from ...support.messages import printable, quoted
 from .. import limits
@@ -209,6 +210,9 @@ def _number(text: str) -> Rational:
     """The exact value of a decimal literal."""
     mantissa, _, exponent = text.lower().partition("e")
     whole, _, decimals = mantissa.partition(".")
-    if len(text) > limits.MAX_DIGITS or abs(int(exponent or 0)) > limits.MAX_DIGITS:
+    if (
+        len(text) > limits.MAX_DIGITS
+        or abs(shift := integer_of(exponent or "0")) > limits.MAX_DIGITS
+    ):
         raise InputError(f"a number is past the limit of {limits.MAX_DIGITS} digits")
-    return int(whole + decimals) * fmpq(10) ** (int(exponent or 0) - len(decimals))
+    return integer_of(whole + decimals) * fmpq(10) ** (shift - len(decimals))
