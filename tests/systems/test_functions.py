@@ -169,12 +169,12 @@ def test_names_and_functions_out_of_place(rest, cause):
     ("rest", "cause"),
     [
         ('[parameters]\nl = 1\n[definitions]\na = "ℓ*x"\n"ℓ" = "2*l"', "further on"),
-        ('[parameters]\nl = 1\na = "ℓ"\n"ℓ" = 2', "only those above it"),
         ('[definitions]\n"ｘ" = "3*x"\n[[unsafe]]\nwhere = "ｘ >= 2"', "is a definition"),
-        ('[parameters]\n"ｘ" = 1\na = "x"', "is a variable"),
+        ('[parameters]\nl = 1\na = "ℓ"\n[definitions]\n"ℓ" = 2', "further on"),
+        ('[parameters]\nl = 1\n"ℓ" = [0, 1]\n[[unsafe]]\nwhere = "x >= ℓ"', "is uncertain"),
     ],
 )
-def test_a_declared_name_never_stands_for_its_lookalike(rest, cause):
+def test_a_definition_or_an_interval_never_stands_for_its_lookalike(rest, cause):
     with pytest.raises(rs.InputError, match=cause):
         read("x", rest)
 

@@ -4,12 +4,14 @@ import codecs
 import os
 import re
 import tomllib
+from itertools import pairwise
 from typing import Any
 
 from ...support.errors import InputError
 from ...support.files import user_path
-from ...support.messages import quoted
 from .. import limits
+from .syntax import explained
+from .tokens import spelt
 
 RESPELT = {"\u2212": "-", "\u00a0": " ", "\ufeff": ""}
 """Characters that come with pasted text, and that TOML would refuse outside a string."""
@@ -23,14 +25,14 @@ _MARKS = (
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{limits.MAX_NESTING}}}", re.MULTILINE)
 """tomllib takes quadratic time and memory on a long dotted key."""
-_HINTS = (
-    (r"[\udc80-\udcff]", "save the file as UTF-8"),
-    (r"^```", "remove the Markdown fence"),
-    (r"[“”‘’„]", 'use straight quotes (")'),
-    (r"=\s*[-+]?\d+,\d", "write a decimal point, not a comma"),
-    (r"(?<![\w.])\.\d|\d\.(?!\d)", "a number needs a digit on each side of its point"),
-    (r"^[^\"']*=[^\"']*[*/^<>]", "put a formula or a fraction in quotes"),
+_LEXEME = re.compile(
+    r"#[^\n]*+"
+    r'|"""(?:[^"\\]|\\.|"(?!""))*+"*+|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'''(?:[^']|'(?!''))*+'*+|'[^'\n]*+'?"
+    r"|[\w\u0300-\u036f-]++(?P<key>(?=[ \t]*+=))?",
+    re.DOTALL,
 )
+"""A comment, a string of any of TOML's four kinds, or a bare word, which may be a key."""
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -55,7 +57,10 @@ def decode(data: bytes) -> str:
 
 
 def parse_tables(text: str) -> dict[str, Any]:
-    """The TOML document, with each float kept as its text so that it stays exact."""
+    """The TOML document, with each float kept as its text so that it stays exact.
+
+    Unlike in plain TOML, a name in any alphabet may be a key without quotes.
+    """
     _check_size(len(text))
     text = re.sub(r"\r+\n?", "\n", text.translate(str.maketrans(RESPELT))).rstrip("\x1a\0")
     if "\0" in text:
@@ -63,10 +68,12 @@ def parse_tables(text: str) -> dict[str, Any]:
     too_deep = f"the nesting is past the limit of {limits.MAX_NESTING}"
     if _DEEP_KEY.search(text):
         raise InputError(too_deep)
+    cuts = _missing_quotes(text)
+    toml = '"'.join(text[start:end] for start, end in pairwise([0, *cuts, len(text)]))
     try:
-        return tomllib.loads(text, parse_float=lambda number: Literal(number.replace("_", "")))
+        return tomllib.loads(toml, parse_float=lambda number: Literal(number.replace("_", "")))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(_explained(str(error), text)) from None
+        raise InputError(f"not valid TOML: {_located(str(error)[-200:], text, cuts)}") from None
     except RecursionError:
         raise InputError(too_deep) from None
     except ValueError:
@@ -82,11 +89,20 @@ def _check_size(size: int) -> None:
         raise InputError(f"the file is past the limit of {limits.MAX_FILE_BYTES} bytes")
 
 
-def _explained(message: str, text: str) -> str:
-    message = f"not valid TOML: {message[-200:]}"
-    if not (place := re.search(r"at line (\d+), column \d+\)$", message)):
+def _missing_quotes(text: str) -> list[int]:
+    """Both ends of each bare key that is a name but not ASCII. Valid TOML has none."""
+    keys = (match for match in _LEXEME.finditer(text) if match.lastgroup)
+    names = (key for key in keys if not key[0].isascii() and spelt(key[0]) == key[0])
+    return [] if text.isascii() else [end for name in names for end in name.span()]
+
+
+def _located(message: str, text: str, cuts: list[int]) -> str:
+    """tomllib's message, with the column as it was before a quote went in at each cut."""
+    if not (place := re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", message)):
         return message
-    line = text.split("\n")[int(place[1]) - 1].strip()
-    code = line[:200].partition("#")[0]
-    hint = next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, code)), "")
-    return f"{message} in {quoted(line)}{hint}"
+    number, column = int(place[2]), int(place[3])
+    *above, line = text.split("\n")[:number]
+    start = sum(map(len, above)) + len(above)
+    for cut in cuts:
+        column -= start <= cut < start + column - 1
+    return explained(place[1], line, number, column)

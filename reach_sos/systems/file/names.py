@@ -30,10 +30,10 @@ class Names:
 
     Args:
         elsewhere: For each of the file's names, why a formula can't use it until it is defined
-            here. Till then it means no other name, be that built in or a lookalike.
+            here. Till then it means nothing built in. It may mean a lookalike, with a note.
 
     Attributes:
-        withheld: For some names, why a formula may never use them here.
+        withheld: For some names, why a formula can't use them here, even for a lookalike.
         used: The names that formulas have used.
     """
 
@@ -49,23 +49,31 @@ class Names:
         if name in self.nodes:
             raise InputError(f"the name {quoted(name)} is declared twice")
         self.nodes[name] = node
+        self.withheld.pop(name, None)
         self._lookalikes[folded(name)] = None if folded(name) in self._lookalikes else name
 
     def find(self, name: str) -> int | None:
         """The node of `name`, or of the only name that looks like it: x1 for x₁."""
         if name in self.withheld:
             raise InputError(f"{quoted(name)} {self.withheld[name]}")
-        if name in self._elsewhere and name not in self.nodes:
-            raise InputError(f"{quoted(name)} {self._elsewhere[name]}")
         declared = name if name in self.nodes else self._lookalikes.get(folded(name))
         if declared is not None:
             self.used.add(declared)
             return self.nodes[declared]
+        if name in self._elsewhere:
+            raise InputError(f"{quoted(name)} {self._elsewhere[name]}")
         if folded(name) in self._lookalikes:
             raise InputError(f"unknown name {quoted(name)}; several names look like it")
         if folded(name) in self._hidden:
             raise InputError(f"{quoted(name)} {self._hidden[folded(name)]}")
         return None
+
+    def doubt(self, name: str) -> str | None:
+        """For a name that was found: a note, if the file declares it but a lookalike stood in."""
+        if name in self.nodes or name not in self._elsewhere:
+            return None
+        other = quoted(self._lookalikes[folded(name)])
+        return f"{quoted(name)} is read as {other}, since {quoted(name)} {self._elsewhere[name]}"
 
 
 def built_in(name: str) -> functions.Function | None:

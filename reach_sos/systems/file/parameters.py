@@ -1,7 +1,8 @@
 """A problem file's `[parameters]` and `[definitions]`, and the scopes of its formulas."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,13 @@ from ...support.messages import at, printable, quoted, suggestion
 from .. import limits
 from ..dynamics import Symbols
 from ..expander import Quota
-from .keys import MOVE_IT, is_first_key
+from .advice import circle
+from .keys import FIRST_KEYS, MOVE_IT, TOP_KEYS, plain_key
 from .scope import Scope
 from .values import formula_text, text_of
 
 _NOT_IN_SETS = "so only the dynamics and the guards may use it"
+_FURTHER_ON = "is defined further on: definitions come after parameters, in their order"
 
 
 class Parameters:
@@ -33,6 +36,7 @@ class Parameters:
 
     Attributes:
         scope: That of the dynamics and the guards, once the variables are declared.
+        entries: The table, with the overrides in place.
     """
 
     def __init__(
@@ -55,9 +59,10 @@ class Parameters:
         self._certain: dict[str, Rational] = {}
         self._scopes = [self.scope]
         self._intervals: dict[str, Interval] = {}
-        self._names = list(entries)
+        self.entries = entries
+        self.scope.names.withheld.update(dict.fromkeys(definitions, _FURTHER_ON))
         for name, value in entries.items():
-            with at(_place(name)):
+            with self._reading(name):
                 if isinstance(value, list):
                     axis = before + len(self._intervals)
                     self._intervals[name] = self._interval(value, name in given)
@@ -77,21 +82,22 @@ class Parameters:
         """Read the definitions, once all variables are declared."""
         names = self.scope.names
         for name, value in self._definitions.items():
-            with at(_place(name)):
+            with self._reading(name):
                 if name in names.nodes:
-                    role = "a parameter" if name in self._names else "a variable"
+                    role = "a parameter" if name in self.entries else "a variable"
                     raise InputError(f"{quoted(name)} is already {role}: choose another name")
                 names.withheld[name] = "is used in its own definition"
-                node = self.scope.parse(formula_text(value))
-                del names.withheld[name]
-                names.define(name, node)
+                names.define(name, self.scope.parse(formula_text(value)))
 
     def set_scope(self, variables: Symbols) -> Scope:
         """The scope of a set in these variables, which may use only the rational parameters."""
         own = [x.name for x in variables]
         defined = dict.fromkeys(self._definitions, f"is a definition, {_NOT_IN_SETS}")
         scope = Scope(own, self._certain, self.scope.quota, elsewhere=self._elsewhere | defined)
-        for name in set(self._names) - self._certain.keys():
+        scope.names.withheld.update(
+            {name: defined[name] for name in defined.keys() - scope.names.nodes}
+        )
+        for name in self.entries.keys() - self._certain.keys():
             varies = self.scope.names.nodes[name] in self.scope.graph.varying
             fault = "uncertain" if varies else "not written as a rational number"
             scope.names.withheld[name] = f"is {fault}, {_NOT_IN_SETS}"
@@ -102,16 +108,28 @@ class Parameters:
         symbols = [sp.Symbol(name) for name in self._intervals]
         return Box(symbols, list(self._intervals.values())) if symbols else None
 
-    def note_unused(self, *, has_horizon: bool) -> None:
-        """Once all formulas are read, warn of a parameter that was probably meant to matter."""
+    def note_unused(self) -> None:
+        """Once all formulas are read, warn of a name that was probably meant to matter."""
         used = {name for scope in self._scopes for name in scope.names.used}
-        for name in (name for name in self._names if name not in used):
-            if name in self._intervals:
-                note = f"the uncertain parameter {quoted(name)} is not used by any formula"
-                warnings.warn(note, stacklevel=4)
-            elif name.strip().lower() == "horizon" and not has_horizon:
-                note = "horizon is under [parameters], where it is a number that nothing uses"
-                warnings.warn(f"{note}; to set the horizon, {MOVE_IT}", stacklevel=4)
+        for table, names in (("parameters", self.entries), ("definitions", self._definitions)):
+            for name in (name for name in names if name not in used):
+                if name in self._intervals:
+                    note = f"the uncertain parameter {quoted(name)} is not used by any formula"
+                    warnings.warn(note, stacklevel=4)
+                elif (key := plain_key(name)) in FIRST_KEYS:
+                    note = f"{key} is under [{table}], where it is a name that nothing uses"
+                    warnings.warn(f"{note}; to set the {key}, {MOVE_IT}", stacklevel=4)
+
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[None]:
+        """Give an error its place. If the entry depends on itself, say how."""
+        misplaced = f" (if it is the file's own key, {MOVE_IT})" * (plain_key(name) in TOP_KEYS)
+        with at(printable(text_of(name), 60) + misplaced):
+            try:
+                yield
+            except InputError as error:
+                cause = circle(name, self._definitions | self.entries)
+                raise InputError(f"{error}; {cause}" if cause else error) from None
 
     def _value(self, value: Any, overridden: bool, *, polynomial: bool = False) -> int:
         if overridden and not isinstance(value, str):
@@ -136,17 +154,12 @@ class Parameters:
         return number
 
 
-def _place(name: str) -> str:
-    misplaced = f" (if it is the file's own key, {MOVE_IT})" * is_first_key(name)
-    return printable(text_of(name), 60) + misplaced
-
-
 def _elsewhere(
     variables: Symbols, parameters: Iterable[str], definitions: Iterable[str]
 ) -> dict[str, str]:
     """Why a formula can't use one of the file's names that its scope does not have yet."""
     groups = {
-        "is defined further on: definitions come after parameters, in their order": definitions,
+        _FURTHER_ON: definitions,
         "is not defined yet: a parameter may use only those above it": parameters,
         "is a variable, which can't be used here": [x.name for x in variables],
     }

@@ -7,6 +7,7 @@ factor    = {"+" | "-"} atom ["^" {"+" | "-"} atom | superscript]
 atom      = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
 """
 
+import warnings
 from collections.abc import Callable
 from fractions import Fraction
 from functools import reduce
@@ -19,7 +20,7 @@ from ...algebra.exact import Rational
 from ...algebra.functions import MAX, MIN, PI, Function
 from ...support.decimals import integer_of
 from ...support.errors import InputError
-from ...support.messages import printable, quoted
+from ...support.messages import printable
 from .. import limits
 from ..expander import OVERHEAD, Expander, Quota
 from ..recorder import Recorder
@@ -125,7 +126,9 @@ class Parser:
     def exponent(self, node: int) -> Rational:
         if node in self.graph.calling or (number := self.scope.expander.number(node)) is None:
             fault = "a variable in an exponent" if node in self.graph.varying else "this exponent"
-            raise InputError(f"{fault} is not a rational number: write exp(b*log(a)) for a^b")
+            raise InputError(
+                f"{fault} is not a rational number: write exp(b*log(a)) for a^b, if a > 0"
+            )
         return number
 
     def raised(self, base: int, exponent: Rational) -> int:
@@ -147,6 +150,8 @@ class Parser:
             raise InputError(advice.no_operand(token))
         declared = None if token.kind is Kind.BUILT_IN else self.scope.names.find(token.text)
         if declared is not None:
+            if doubt := self.scope.names.doubt(token.text):
+                warnings.warn(f"{TextPlace(self.text, token.position)}: {doubt}", stacklevel=1)
             return self.allowed(declared)
         if token.kind is not Kind.QUOTED and (function := built_in(token.text)):
             return self.call(function, token)
@@ -159,13 +164,11 @@ class Parser:
             return self.placed(self.graph.call(PI, []))
         name, several = token.text, function in (MIN, MAX)
         if not self.sees("("):
-            power = "^2" * (self.sees("^") or self.next.kind is Kind.RAISED)
-            example = f"{name}(x{', y' * several}){power}"
-            raise InputError(f"{quoted(name)} is a function: write round brackets, as in {example}")
+            raise InputError(advice.no_brackets(name, self.text[self.next.position :]))
         operands = self.bracket(commas=True)
         self.blamed = token
         if len(operands) < 2 if several else len(operands) != 1:
-            raise InputError(advice.wrong_count(name, len(operands), several=several))
+            raise InputError(advice.wrong_count(function, name, len(operands)))
         if several:
             return self.placed(reduce(lambda a, b: self.graph.call(function, [a, b]), operands))
         return self.placed(self.graph.call(function, operands))

@@ -12,14 +12,15 @@ from ...algebra.exact import Rational
 from ...algebra.formula import Formula
 from ...algebra.sets import Ball, Box, Ellipsoid, SemialgebraicSet
 from ...support.errors import InputError
-from ...support.messages import at, printable, quoted
+from ...support.messages import at, printable
 from .. import limits
 from ..dynamics import Comparison, Symbols, Transition
 from ..horizon import checked_horizon
 from ..system import System
 from .document import Literal, parse_tables, read_text
 from .formulas import format_number
-from .keys import MOVE_IT, TOP_KEYS, is_first_key, table_of
+from .keys import SET_KEYS, SHAPES, TOP_KEYS, in_order, table_of
+from .notes import note_doubtful
 from .parameters import Parameters
 from .scope import Scope
 from .values import entries_of, formula_text, listed, number_of, sized, text_of, vector_of
@@ -28,9 +29,6 @@ T = TypeVar("T")
 
 FORMAT = 2
 """The newest. Format 2 adds the horizon, uncertain parameters, functions and definitions."""
-
-_SHAPES = ("box", "ball", "ellipsoid", "point")
-_SET_KEYS = (*_SHAPES, "where")
 
 
 def load_system(
@@ -74,7 +72,7 @@ def _system(document: dict[str, Any], name: str, overrides: Mapping[str, Any]) -
     inputs: Symbols = ()
     if "disturbance" in top:
         with at("disturbance"):
-            table = table_of(top["disturbance"], ("variables", *_SET_KEYS), required=["variables"])
+            table = table_of(top["disturbance"], ("variables", *SET_KEYS), required=["variables"])
             inputs = _variables(table.pop("variables"))
     if not isinstance(definitions := top.get("definitions", {}), dict):
         raise InputError("definitions: expected a table of names and formulas")
@@ -94,7 +92,7 @@ def _system(document: dict[str, Any], name: str, overrides: Mapping[str, Any]) -
         parameters.define()
     if "state" in top:
         with at("state"):
-            state = _shape(table_of(top["state"], _SHAPES), variables, scope)
+            state = _shape(table_of(top["state"], SHAPES), variables, scope)
             if state is None:
                 raise InputError("give a box, a ball or an ellipsoid, or leave the table out")
     horizon = _horizon(top["horizon"], scope) if "horizon" in top else None
@@ -110,7 +108,8 @@ def _system(document: dict[str, Any], name: str, overrides: Mapping[str, Any]) -
         horizon=horizon,
         parameters=parameters.box(),
     )
-    parameters.note_unused(has_horizon="horizon" in top)
+    parameters.note_unused()
+    note_doubtful(top | {"parameters": parameters.entries})
     return system
 
 
@@ -158,19 +157,19 @@ def _transitions(top: dict[str, Any], variables: Symbols, scope: Scope) -> list[
 def _dynamics(value: Any, variables: Symbols, scope: Scope) -> Formula:
     names = [x.name for x in variables]
     with at("dynamics"):
-        if isinstance(value, dict):
-            for key in value:
-                if key not in names and is_first_key(key):
-                    raise InputError(f"{quoted(key)} is not a variable; {MOVE_IT}")
-            if set(value) != set(names):
-                raise InputError(f"the keys must be the variables {printable(names, 100)}")
-            value = [value[name] for name in names]
-        formulas = sized(value, len(names), "formulas, one for each variable")
+        formulas = sized(
+            _by_variable(value, variables), len(names), "formulas, one for each variable"
+        )
     components = []
     for name, formula in zip(names, formulas, strict=True):
         with at(place := f"dynamics of {printable(name, 60)}"):
             components.append((place, formula_text(formula)))
     return scope.map(components)
+
+
+def _by_variable(value: Any, variables: Symbols) -> Any:
+    """A table by name stands for the list in the variables' order."""
+    return in_order(value, [x.name for x in variables]) if isinstance(value, dict) else value
 
 
 def _conditions(table: dict[str, Any], key: str, read: Callable[[str], list[T]]) -> tuple[T, ...]:
@@ -185,19 +184,19 @@ def _sets(top: dict[str, Any], role: str, variables: Symbols, scope: Scope) -> l
     found = []
     for place, entry in entries_of(top, role):
         with at(place):
-            found.append(_set(table_of(entry, _SET_KEYS), variables, scope))
+            found.append(_set(table_of(entry, SET_KEYS), variables, scope))
     return found
 
 
 def _set(table: dict[str, Any], variables: Symbols, scope: Scope) -> SemialgebraicSet:
     if not table:
-        raise InputError(f"give one of {', '.join(_SET_KEYS)}")
+        raise InputError(f"give one of {', '.join(SET_KEYS)}")
     shape, where = _shape(table, variables, scope), _conditions(table, "where", scope.conditions)
     return shape if shape and not where else SemialgebraicSet(variables, where, within=shape)
 
 
 def _shape(table: dict[str, Any], variables: Symbols, scope: Scope) -> Box | Ellipsoid | None:
-    kinds = [kind for kind in _SHAPES if kind in table]
+    kinds = [kind for kind in SHAPES if kind in table]
     if len(kinds) > 1:
         raise InputError(f"a set takes one shape, not {' and '.join(kinds)}")
     if not kinds:
@@ -206,23 +205,38 @@ def _shape(table: dict[str, Any], variables: Symbols, scope: Scope) -> Box | Ell
     scope.quota.spend(n**3 // 8)
     with at(kinds[0]):
         if "point" in table:
-            return Box(variables, [(x, x) for x in vector_of(value, n, scope)])
+            return Box(
+                variables, [(x, x) for x in vector_of(_by_variable(value, variables), n, scope)]
+            )
         if "box" in table:
-            return Box(variables, _rows(value, n, 2, scope))
+            return Box(variables, _sides(value, variables, scope))
         if "ball" in table:
             keys = table_of(value, ("center", "radius"), required=["radius"])
         else:
             keys = table_of(value, ("center", "radii", "rotation", "matrix"))
-        numbers = {key: _measurement(key, entry, n, scope) for key, entry in keys.items()}
+        if "rotation" in keys and isinstance(keys.get("radii"), dict):
+            raise InputError("with a rotation the radii belong to its columns: give them as a list")
+        numbers = {key: _measurement(key, entry, variables, scope) for key, entry in keys.items()}
         if "rotation" in keys and "radii" in keys:
             limits.check_matrix([r**-2 for r in numbers["radii"] if r], n)
         return (Ball if "ball" in table else Ellipsoid)(variables, **numbers)
 
 
-def _measurement(key: str, value: Any, n: int, scope: Scope) -> Any:
+def _sides(value: Any, variables: Symbols, scope: Scope) -> list[list[Rational]]:
+    if not isinstance(value, dict):
+        return _rows(value, len(variables), 2, scope)
+    found = []
+    for x, side in zip(variables, _by_variable(value, variables), strict=True):
+        with at(printable(x.name, 60)):
+            found.append(vector_of(side, 2, scope))
+    return found
+
+
+def _measurement(key: str, value: Any, variables: Symbols, scope: Scope) -> Any:
+    n = len(variables)
     with at(key):
         if key in ("center", "radii"):
-            return vector_of(value, n, scope)
+            return vector_of(_by_variable(value, variables), n, scope)
         if key == "radius" or (key == "rotation" and not isinstance(value, list)):
             return number_of(value, scope)
         rows = _rows(value, n, n, scope)
