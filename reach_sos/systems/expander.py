@@ -41,6 +41,8 @@ class Expander:
 
     def polynomial(self, position: int) -> Poly:
         known, pending = self._known, [position]
+        if position in known:  # A new result is paid for as it is made.
+            self._quota.spend(OVERHEAD * len(known[position]))
         while pending:
             self.current, node = pending[-1], self._nodes[pending[-1]]
             if self.current in known:
@@ -51,7 +53,8 @@ class Expander:
             else:
                 operands = [known[k] for k in node.operands]
                 known[self.current] = node.apply(self._arithmetic, operands)
-        self._quota.spend(OVERHEAD * len(known[position]))
+        if not self._nodes[position].operands:
+            limits.checked_bits(known[position])
         return known[position]
 
     def number(self, position: int) -> Rational | None:
@@ -69,8 +72,8 @@ class _LimitedExpansion:
         return self._ring.gen(axis)
 
     def constant(self, value: Rational) -> Poly:
-        limits.checked_bits(poly := self._ring.constant(value))
-        return poly
+        """Its size is checked in what it becomes: a quotient by 1e-200 may be small enough."""
+        return self._ring.constant(value)
 
     def sum(self, terms: Sequence[Poly]) -> Poly:
         while len(terms) > 1:  # In pairs: one by one would take quadratic time.

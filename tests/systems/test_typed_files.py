@@ -281,3 +281,9 @@ def test_a_file_with_two_lookalike_variables_is_proved_and_checked(tmp_path):
     assert same_system(system, parse_system(meant))
     rs.reach(system, effort="quick").save(tmp_path / "proof.zip")
     assert rs.load_enclosure(tmp_path / "proof.zip", system).claim == "all_time"
+
+
+def test_a_quotient_by_a_tiny_number_is_read_as_in_format_one():
+    system = parse_system(changed("c*x", "x*1e-200/2e-200"))
+    assert same_system(system, parse_system(PLAIN))
+    assert "past the limit of 1e+150" in error_of(changed("c*x", "x/1e-200"))
