@@ -61,10 +61,12 @@ class SemialgebraicSet:
         """The number of variables."""
         return len(self.variables)
 
+    @np.errstate(under="ignore")
     def contains(self, points: Any) -> Mask:
         """Which rows of an (N, n) array lie in the set's closure, to within rounding."""
         return self._geometry.contains(as_points(points, self.dimension))
 
+    @np.errstate(under="ignore")
     def sample(self, count: int, seed: int = 0) -> Array:
         """`count` points of the set: uniform ones, unless it is too thin to hit by chance."""
         count = whole_number(count, "the count")
@@ -95,6 +97,7 @@ class _Shape(SemialgebraicSet):
         """The Lebesgue volume. In many variables it can underflow to 0, or overflow."""
         return self._geometry.volume
 
+    @np.errstate(under="ignore")
     def integrate(self, polynomial: Any) -> float:
         """The Lebesgue integral of a sympy polynomial, exact but for rounding."""
         local = self._geometry.frame.localize(from_sympy(polynomial, self.variables, warn=False))

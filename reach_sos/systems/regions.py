@@ -32,7 +32,7 @@ def checked_sets(
     found = []
     for number, part in enumerate(parts, 1):
         place = f"{role} set {number}" if len(parts) > 1 else f"the {role} set"
-        with at(place):
+        with at(place), np.errstate(under="ignore"):
             limits.check_conditions(geometry_of(part).conditions)
             region = _in_variables(part, variables)
             empty = _appears_empty(region, sampled=bounded)

@@ -119,6 +119,13 @@ def test_systems_are_read_and_written_alike_under_any_settings():
     assert found == written()
 
 
+def test_an_underflow_stays_harmless_where_numpy_is_told_to_raise():
+    condition, small = x**8 + y**8 <= 1, rs.Box([x, y], [(0, 1e-60)] * 2)
+    with odd_settings():
+        region = rs.SemialgebraicSet([x, y], [condition], within=small)
+        assert region.contains(rs.System([x, y], region).initial[0].sample(3)).all()
+
+
 ROWS = [["0.1", "0.3"], ["0.3", "1.1"]]
 CONTAINERS = {
     "array": lambda a: a,
