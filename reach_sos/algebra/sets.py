@@ -14,6 +14,7 @@ from ..support.errors import InputError
 from .assumptions import ADVICE, contradiction, unmet
 from .conditions import Condition, conditions_of
 from .exact import (
+    as_array,
     as_list,
     degree_of,
     from_sympy,
@@ -60,10 +61,12 @@ class SemialgebraicSet:
         """The number of variables."""
         return len(self.variables)
 
+    @np.errstate(under="ignore")
     def contains(self, points: Any) -> Mask:
         """Which rows of an (N, n) array lie in the set's closure, to within rounding."""
         return self._geometry.contains(as_points(points, self.dimension))
 
+    @np.errstate(under="ignore")
     def sample(self, count: int, seed: int = 0) -> Array:
         """`count` points of the set: uniform ones, unless it is too thin to hit by chance."""
         count = whole_number(count, "the count")
@@ -94,6 +97,7 @@ class _Shape(SemialgebraicSet):
         """The Lebesgue volume. In many variables it can underflow to 0, or overflow."""
         return self._geometry.volume
 
+    @np.errstate(under="ignore")
     def integrate(self, polynomial: Any) -> float:
         """The Lebesgue integral of a sympy polynomial, exact but for rounding."""
         local = self._geometry.frame.localize(from_sympy(polynomial, self.variables, warn=False))
@@ -114,7 +118,7 @@ class Box(_Shape):
     def __init__(self, variables: Any, bounds: Any) -> None:
         self.variables = symbols_of(variables)
         ends = rationals(bounds, 2 * self.dimension, "the bounds, a (lo, hi) for each variable,")
-        if self.dimension > 1 and np.shape(np.array(bounds, dtype=object))[-1] != 2:
+        if self.dimension > 1 and as_array(bounds).shape[-1] != 2:
             raise InputError("the bounds must be one pair (lo, hi) for each variable")
         sides = list(zip(ends[::2], ends[1::2], strict=True))
         for name, (lo, hi) in zip(self.variables, sides, strict=True):
