@@ -16,6 +16,7 @@ from ..certificates.cliques import Axes
 from ..proof.floors import checked_floor, quadratic_form, with_directions
 from ..search.floors import NoHull, find_addends
 from ..support.arrays import Array
+from ..support.decimals import decimal_context
 from ..support.errors import InputError, InvalidProof
 from . import symbolic
 from .affine import Variable
@@ -87,6 +88,6 @@ def _looks_rounded(number: sp.Rational) -> bool:
     """Whether it is the decimal of a float, and uses nearly all of its digits."""
     if not _SMALLEST < abs(number) < 1 / _SMALLEST:
         return False
-    shown = Decimal(repr(float(number))).normalize()
+    shown = Decimal(repr(float(number))).normalize(decimal_context(17))
     is_decimal = number.q % 5 == 0 and Fraction(shown) == Fraction(number.p, number.q)
     return is_decimal and len(shown.as_tuple().digits) >= _MANY_DIGITS

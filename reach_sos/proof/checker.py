@@ -1,13 +1,12 @@
 """The checker: the one place where something becomes proved."""
 
 import math
-import pickle
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import partial
 from itertools import islice
 
 from ..support.errors import InvalidProof, OtherSystem, PastTheLimit
+from ..support.jobs import serialised
 from ..systems.file.comparison import same_system
 from ..systems.system import System, with_state
 from .allowance import Allowance, limited
@@ -89,8 +88,7 @@ def _establish(proof: Proof, executor: Executor | None, allowance: Allowance) ->
     if executor is None:
         _check_share(proof, 0, 1)
     else:
-        # An executor may pickle a job later, in a thread, while this one fills the proof's caches.
-        share = partial(_share_elsewhere, pickle.dumps(proof), allowance.factor)
+        share = serialised(_share_elsewhere, proof, allowance.factor)
         seconds = list(executor.map(share, range(_SHARES)))
         if len(seconds) != _SHARES:
             raise RuntimeError(f"the executor ran {len(seconds)} of the check's {_SHARES} shares")
@@ -109,9 +107,8 @@ def _check_share(proof: Proof, first: int, stride: int) -> None:
             discharge(obligation, proof.evidence.get(obligation.name))
 
 
-def _share_elsewhere(pickled: bytes, work_limit: float, first: int) -> float:
+def _share_elsewhere(proof: Proof, work_limit: float, first: int) -> float:
     """Check one share in another thread or process, and return the work that it took."""
-    proof = pickle.loads(pickled)
     with limited(work_limit) as allowance:
         _check_share(proof, first, _SHARES)
     return allowance.seconds

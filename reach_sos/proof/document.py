@@ -11,6 +11,7 @@ from flint import fmpq
 from ..algebra.exact import Rational
 from ..algebra.geometry import Interval
 from ..support.arrays import Array
+from ..support.decimals import integer_of
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
 from ..systems.system import System, dynamics_of, parameter_sides
@@ -304,7 +305,7 @@ def _rows(value: Any) -> tuple[tuple[Rational, ...], ...]:
 def _rational(value: Any) -> Rational:
     if not (match := _RATIONAL.fullmatch(_typed(value, str, "a number"))):
         raise InvalidProof(f"{value[:40]!r} is not a fraction such as -3/8, of up to 1000 digits")
-    return fmpq(int(match[1]), int(match[2] or 1))
+    return fmpq(integer_of(match[1]), integer_of(match[2] or "1"))
 
 
 def _integers(value: Any) -> tuple[int, ...]:

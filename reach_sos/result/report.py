@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..algebra.geometry import EllipsoidGeometry
 from ..algebra.sets import Box, Ellipsoid, geometry_of
 from ..proof.model import Claim, Counterexample, Proof, Safety
 from ..support.arrays import Array
+from ..support.decimals import decimal_context
 from ..systems.file.formulas import format_number
 from ..systems.file.writer import format_shape
 from ..systems.simulation import Orbit
@@ -149,5 +150,5 @@ def _digits(side: Array) -> int:
 def _decimal(value: Rational | float, rounding: str, digits: int) -> str:
     """Rounded the given way, so that a printed bound is still one. A fraction keeps 12 digits."""
     if isinstance(value, float):
-        return f"{Context(digits, rounding).create_decimal_from_float(value):g}"
-    return f"{Context(12, rounding).divide(int(value.p), int(value.q)):g}"
+        return f"{decimal_context(digits, rounding).create_decimal_from_float(value):g}"
+    return f"{decimal_context(12, rounding).divide(int(value.p), int(value.q)):g}"

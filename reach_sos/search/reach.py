@@ -15,6 +15,7 @@ from ..proof.model import Claim, Proof
 from ..result.enclosure import Enclosure, proof_of, unproved, with_findings
 from ..result.report import Findings
 from ..result.volume import SAMPLES, volume_of
+from ..support.arrays import default_float_errors
 from ..support.clock import Clock, OutOfTime
 from ..support.errors import InputError
 from ..support.meter import watched
@@ -86,7 +87,7 @@ def reach(
     note_strict(system)
     pool = None if executor is None else WorkerPool(executor)
     search = _Search(system, degree and int(degree), effort, time_limit, pool, progress)
-    with pool or nullcontext(), one_thread(), watched(search.clock):
+    with pool or nullcontext(), one_thread(), default_float_errors(), watched(search.clock):
         try:
             search.run()
         except OutOfTime:

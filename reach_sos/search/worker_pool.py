@@ -43,8 +43,10 @@ class WorkerPool(Executor):
             _cancel(futures)
 
     def _offer(self, job: Callable[[], T]) -> Future[T] | None:
+        if self._executor is None:
+            return None
         try:
-            return self._executor.submit(_in_one_thread, job) if self._executor else None
+            return self._executor.submit(_in_one_thread, job)
         except BrokenExecutor as error:
             self._lose(error)
             return None

@@ -16,7 +16,7 @@ from ..systems.system import System
 from ..systems.undefined import Fault, UndefinedTerm
 from .cases import Case
 
-_VERDICT = ("claim", "safety", "horizon", "bounds", "step_bounds", "counterexample")
+_VERDICT, _BOUNDS = ("claim", "safety", "horizon", "counterexample"), ("bounds", "step_bounds")
 
 
 def checked_report(case: Case, report: Any, proof: Path | bytes | None) -> dict[str, Any]:
@@ -44,8 +44,9 @@ def checked_report(case: Case, report: Any, proof: Path | bytes | None) -> dict[
             and np.array(geometry_of(enclosure.system.state).hull, float).tolist()
         )
     checked = verdict_of(enclosure)
-    for key in _VERDICT:
-        if report.get(key, checked[key]) != checked[key]:
+    for key in (*_VERDICT, *_BOUNDS):
+        stated = report.get(key, checked[key])
+        if stated != checked[key] and not (key in _BOUNDS and _no_tighter(stated, checked[key])):
             raise InvalidProof(f"the checker does not bear out the report's {key}")
     sizes, reason = report if proof else {}, report.get("reason")
     return {
@@ -61,6 +62,17 @@ def checked_report(case: Case, report: Any, proof: Path | bytes | None) -> dict[
         "reason": reason if isinstance(reason, str) else None,
         "seconds": _estimate(report.get("seconds")),
     }
+
+
+def _no_tighter(stated: Any, checked: Any) -> bool:
+    """To within the last bit. Another release may get other bounds from the same proof."""
+    try:
+        ours, theirs = (np.array(bounds, float) * [-1, 1] for bounds in (checked, stated))
+    except (TypeError, ValueError, OverflowError):
+        return False
+    if checked is None or ours.shape != theirs.shape:
+        return False
+    return bool(((np.nextafter(theirs, np.inf) >= ours) | np.isnan(ours)).all())
 
 
 def _without_proof(system: System, stored: Any) -> Enclosure:

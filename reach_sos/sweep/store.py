@@ -98,7 +98,7 @@ class Store:
             record = self._records.get(key)
             report = dict.fromkeys(_FIELDS) | (record.report if record else {})
             values = {name: float(Fraction(value)) for name, value in case.values.items()}
-            proof = None if report["claim"] in (None, "none") else str(self._proof(key))
+            proof = str(self._proof(key)) if record and record.sha256 else None
             error = self._errors.get(key, None if record else "not run yet")
             parameters = {"parameters": values, "exact_parameters": case.values}
             rows.append({**parameters, **report, "proof": proof, "error": error})

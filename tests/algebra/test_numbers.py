@@ -182,3 +182,22 @@ def test_a_float16_rotation_is_refused_or_holds_the_set_meant():
     assert accepted > 5
     exact = np.float16([[0.6, -0.8], [0.8, 0.6]])
     assert not geometry_of(rs.Ellipsoid([x, y], radii=[2, 1], rotation=exact)).rounded
+
+
+def test_a_saved_proof_is_printed_alike_under_any_settings(tmp_path):
+    system = rs.linear_system([[1 / 3]], initial=[1e-9, 1e6 / 7], horizon=2)
+    rs.reach(system, effort="quick").save(path := tmp_path / "proof.zip")
+    with odd_settings():
+        found = str(rs.load_enclosure(path, system))
+    assert found == str(rs.load_enclosure(path, system))
+
+
+def test_a_bound_is_proved_alike_under_any_settings():
+    problem, t = rs.MomentSOSProblem(), sp.Symbol("t")
+    member = x**2 - 0.1234567890123456 * x - t
+    membership = problem.add_membership(member, rs.QuadraticModule(SQUARE, 2))
+    problem.maximize = problem[t]
+    problem.solve()
+    with odd_settings(), pytest.warns(UserWarning, match="0.1234567890123456, which looks"):
+        found = membership.proved_lower_bound()
+    assert found == membership.proved_lower_bound()

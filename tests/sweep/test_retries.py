@@ -5,6 +5,7 @@ It then ran both again with a time limit of 1e-9, which gave `none`.
 """
 
 import json
+import math
 import shutil
 from concurrent.futures import Future
 from contextlib import nullcontext
@@ -168,3 +169,18 @@ def test_the_digest_follows_the_source_but_not_its_place_or_line_ends(tmp_path):
 
     assert digest("a", b"n = 1\n") == digest("b", b"n = 1\r\n") != digest("c", b"n = 2\n")
     assert _digest(Path(rs.__file__).parent) == CODE_DIGEST
+
+
+def test_a_record_with_the_looser_bounds_of_another_release_is_kept(problem):
+    rows, _ = sweep(problem, search, vary := {"a": "0.5:0.5:1"})
+    ((lo, hi),) = rows[0]["bounds"]
+    edit(problem, report=rows[0] | {"bounds": [[lo - 1, math.nextafter(hi, 0)]]})
+    assert sweep(problem, search, vary) == (rows, [])
+
+
+def test_a_counterexample_alone_is_stored_as_a_proof(problem):
+    text = problem.read_text().replace("a*x", "a*exp(x)")
+    problem.write_text(f'horizon = 9\n{text}unsafe = {{ where = "x >= 45" }}')
+    (row,), _ = sweep(problem, search, vary := {"a": "1:1:1"})
+    assert row["claim"] == "none" and rs.load_enclosure(row["proof"]).safety == "unsafe"
+    assert sweep(problem, search, vary) == ([row], [])
