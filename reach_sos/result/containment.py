@@ -20,6 +20,7 @@ from .polytopes import Polytopes, stacked
 T = TypeVar("T")
 
 
+@np.errstate(under="ignore")
 def enclosed(proof: Proof, points: Array) -> Mask:
     inside = _in_start(proof, points)
     inside[~inside] = _in_outputs(_widened_outputs(proof), points[~inside])
@@ -29,6 +30,7 @@ def enclosed(proof: Proof, points: Array) -> Mask:
     return inside
 
 
+@np.errstate(under="ignore")
 def enclosed_at(proof: Proof, points: Array, step: int) -> Mask:
     """The same for the states of one step, of a proof with a horizon."""
     if step == 0:

@@ -108,6 +108,7 @@ def exact_state(state: Box | Ellipsoid) -> dict[str, Any]:
     return {"ellipsoid": {"center": list(map(format_number, shape.center)), "matrix": matrix}}
 
 
+@np.errstate(under="ignore")
 def bound_rows(proof: Proof, steps: Array | None, findings: Findings) -> Table:
     """The bounds over all steps and at the last one, and how tight simulation shows them to be."""
     system, rows = proof.system, []

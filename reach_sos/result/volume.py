@@ -91,6 +91,7 @@ class _TooDear(Exception):
     pass
 
 
+@np.errstate(under="ignore")
 def volume_of(proof: Proof, samples: int) -> Volume:
     """From up to `samples` points. The work is bounded, and the result is always the same."""
     parts = [

@@ -201,3 +201,11 @@ def test_a_bound_is_proved_alike_under_any_settings():
     with odd_settings(), pytest.warns(UserWarning, match="0.1234567890123456, which looks"):
         found = membership.proved_lower_bound()
     assert found == membership.proved_lower_bound()
+
+
+def test_orbits_that_underflow_raise_nothing_under_seterr(tmp_path):
+    system = rs.System([sp.sin(x) / 100, x * y / 2], SQUARE, horizon=200)
+    with np.errstate(all="raise"):
+        rs.reach(system, effort="quick").save(path := tmp_path / "proof.zip")
+        found = rs.load_enclosure(path)
+        assert "until_horizon" in str(found) and found.contains([[0, 0], [1e-200, 0]])[0]
