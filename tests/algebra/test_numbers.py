@@ -204,7 +204,7 @@ def test_a_bound_is_proved_alike_under_any_settings():
 
 
 def test_orbits_that_underflow_raise_nothing_under_seterr(tmp_path):
-    system = rs.System([sp.sin(x) / 100, x * y / 2], SQUARE, horizon=200)
+    system = rs.System([sp.sin(x) / 10**20, x * y / 2], SQUARE, horizon=18)
     with np.errstate(all="raise"):
         rs.reach(system, effort="quick").save(path := tmp_path / "proof.zip")
         found = rs.load_enclosure(path)
