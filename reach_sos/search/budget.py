@@ -33,6 +33,8 @@ class Budget:
     spent: float = 0.0
     cap: float = math.inf
     """What may be spent in all, unless the work shows a gain. Whoever sees one raises it."""
+    limit: float = math.inf
+    """What the whole search has left. Work is planned by `allowed`, and cut off here."""
 
     @property
     def left(self) -> float:
@@ -40,8 +42,8 @@ class Budget:
 
     @property
     def spare(self) -> float:
-        """What is left under the cap too."""
-        return min(self.allowed, self.cap) - self.spent
+        """What is left under the cap and the limit too."""
+        return min(self.allowed, self.cap, self.limit) - self.spent
 
     def spend(self, seconds: float) -> None:
         self.spent += seconds
@@ -51,7 +53,7 @@ class Budget:
 
     def require(self, seconds: float) -> None:
         """Give up before starting what can't be finished."""
-        if _HOPE * seconds > self.left:
+        if _HOPE * seconds > min(self.allowed, self.limit) - self.spent:
             raise OutOfWork(TOO_LARGE)
         self.require_time(seconds)
 

@@ -120,7 +120,7 @@ class Schedule:
         if self.total.left <= 0:
             return
         self.clock.begin(f"{self.survey.claim}: trying {strategy.name}")
-        budget.allowed, budget.deadline = min(budget.allowed, self.total.left), self.total.deadline
+        budget.limit, budget.deadline = self.total.left, self.total.deadline
         plan = Plan(
             strategy=strategy,
             survey=self.survey,

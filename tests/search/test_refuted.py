@@ -15,8 +15,8 @@ def test_the_strategies_share_one_small_budget(monkeypatch):
     search, budgets = import_module("reach_sos.search.schedule"), []
 
     def fail(plan):
-        budgets.append(plan.budget.allowed)
-        plan.budget.spent = plan.budget.allowed
+        budgets.append(plan.budget.spare)
+        plan.budget.spent = plan.budget.spare
         return ["the effort ran out"]
 
     monkeypatch.setattr(search.Plan, "run", fail)
