@@ -2,7 +2,6 @@
 
 import time
 from argparse import Namespace
-from contextlib import ExitStack
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -54,18 +53,22 @@ def run(options: Namespace) -> Exit:
     has_steps = system.horizon is not None or enclosure.counterexample is not None
     both = has_steps and system.dimension <= _SPATIAL
     drawn = pictures[: 1 + both] if proof and not options.no_picture else []
+    delivered = False
     try:
-        with ExitStack() as at_the_end:
-            with uninterrupted():
-                _deliver(enclosure, proof, folder, options)
-                if options.json:
-                    at_the_end.callback(_print_json, enclosure, proof, options.started)
-            _draw(enclosure, drawn, deadline, options)
-            for picture in pictures:
-                if picture not in drawn and picture.exists():
-                    tell(f"note: {picture} is from an earlier run")
+        with uninterrupted():
+            _deliver(enclosure, proof, folder, options)
+            delivered = True
+        _draw(enclosure, drawn, deadline, options)
+        for picture in pictures:
+            if picture not in drawn and picture.exists():
+                tell(f"note: {picture} is from an earlier run")
     except KeyboardInterrupt:
+        if not delivered:
+            raise
         tell("note: interrupted, so a picture may be missing or from an earlier run")
+    finally:
+        if delivered and options.json:
+            _print_json(enclosure, proof, options.started)
     return verdict(enclosure.claim, enclosure.safety)
 
 

@@ -53,3 +53,9 @@ reach_sos.cli.main({QUICK.split()})
     run = subprocess.run([sys.executable, "-c", script], capture_output=True)
     assert (run.returncode, run.stderr) == (-signal.SIGTERM, b"")
     assert os.listdir("here") == ["proof.zip"]
+
+
+def test_a_second_ctrl_c_before_the_proof_is_saved_gives_no_verdict(command, monkeypatch):
+    monkeypatch.setattr("os.fsync", lambda _: (press_ctrl_c(), press_ctrl_c()))
+    run = command(f"{QUICK} --json")
+    assert (run.code, run.out, os.listdir("here")) == (130, "", [])

@@ -148,6 +148,7 @@ def test_any_other_such_key_is_an_error_that_says_so(table, line):
             "the product 1*2; for a decimal, write 1.2 (2 places",
         ),
         ("0.5", '"0.2–0.3"', "-0.1", "the difference 0.2 - 0.3; for an interval, write [0.2, 0.3]"),
+        ("0.5", '"-0.2 – 0.3"', "-0.5", "for an interval, write [-0.2, 0.3]"),
     ],
 )
 def test_doubtful_text_keeps_its_meaning_and_gets_a_note(old, new, same, note):

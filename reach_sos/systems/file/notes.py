@@ -13,7 +13,7 @@ _DOUBTFUL = re.compile(
     r"`[^`]*+`"
     r"|(?<![\w.])(?!\d++[·⋅∙•]10\s*(?:[\^ˆ⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]|\*\*))"
     r"(?P<whole>[0-9]++)[·⋅∙•](?P<decimals>[0-9]++)(?!\.)"
-    rf"|^(?P<lo>{_NUMBER})–(?P<hi>{_NUMBER})$"
+    rf"|^\s*+(?P<lo>[-+–]?{_NUMBER})\s*+–\s*+(?P<hi>{_NUMBER})\s*+$"
 )
 """A raised dot between digits, but not in 2·10⁻³, or a range with an en dash."""
 
