@@ -176,13 +176,24 @@ def test_a_measure_that_a_cone_constraint_holds():
     assert_optimal(problem, 3)
 
 
-def test_a_far_trough_behind_an_unknown_polynomial():
+def behind_an_unknown(polynomial):
     problem, module = rs.MomentSOSProblem(), rs.QuadraticModule([x], 4)
     v = problem.add_polynomial("v", [x], 4)
     problem.add_membership(v - t, module)
-    problem.add_membership(WELL - v, module)
+    problem.add_membership(polynomial - v, module)
     problem.maximize = problem[t]
-    assert_optimal(problem, -300)
+    return problem
+
+
+def test_a_far_trough_behind_an_unknown_polynomial():
+    assert_optimal(behind_an_unknown(WELL), -300)
+
+
+@pytest.mark.parametrize("far", [-300, 150, 400, 500, 700, 1000, 3000])
+def test_a_far_trough_that_the_last_digits_of_an_unknown_pass_between_members(far):
+    problem = solved(behind_an_unknown(x**2 * (x - far) ** 2 - x * sp.sign(far)))
+    assert problem.status == "optimal" or far > 1000
+    assert problem.status == "failed" or problem.value == pytest.approx(-abs(far), rel=1e-4)
 
 
 @pytest.mark.parametrize("radius", [None, 2])

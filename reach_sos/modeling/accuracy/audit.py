@@ -55,7 +55,7 @@ class Audit:
 
     Of a ray, only the part with the unknowns counts. For a measure, `row` replaces the dual's
     polynomial by the one that it integrates. `tolerance` is how negative the polynomial may be,
-    relative to its terms with unknowns. `joint` has the other shares of a sparse membership.
+    relative to its terms with unknowns. `joint` has the problem's other members.
     """
 
     def __init__(
@@ -146,6 +146,8 @@ class Audit:
         first, depth = self._first, SHALLOW if self._is_one_of_many else DEEP
         found = find_troughs(self._poly, first.conditions, hints, first.is_shaped, depth)
         count, kept = len(found.minima), ~self._is_noise(found.points, found.values)
+        for k in np.flatnonzero(~kept[:count]):
+            kept[k] = self._is_pinned(found.minima[k], found.values[k], _LAST_DIGITS)
         # Far out, a share also has troughs that are only the errors of its links.
         doubtful = kept[:count] & self._is_beyond(found.minima) & (found.values[:count] < 0)
         for k in np.flatnonzero(doubtful):
@@ -203,7 +205,12 @@ class Audit:
     def counterexample(self) -> Array | None:
         """A point of the set where the polynomial is more negative than errors can explain."""
         points, depths = self._negatives
-        return self._first_in_set(points[depths > self._allowance(points)]) if len(points) else None
+        if not len(points):
+            return None
+        deep, troughs = depths > self._allowance(points), self._troughs
+        for k in range(int((troughs.values[: len(troughs.minima)] < 0).sum())):
+            deep[k] = deep[k] or self._is_pinned(points[k], -depths[k], 1)
+        return self._first_in_set(points[deep])
 
     def stray(self, error: float) -> Array | None:
         """A point at which the measure's mass would gain more than `error`.
@@ -229,6 +236,13 @@ class Audit:
             return np.zeros(len(points), dtype=bool)
         far[far] = -values[far] < _LAST_DIGITS * self._allowance(points[far])
         return far
+
+    def _is_pinned(self, point: Array, value: float, share: float) -> bool:
+        """Whether another member stops this `share` of the unknowns' errors lifting a value."""
+        error, source = share * self._tolerance, self.source
+        if not (self._joint and isinstance(source, Statement) and value < -error * self._floor):
+            return False
+        return self._joint.is_pinned(source, point, error, -error * self._floor)
 
     def _is_real(self, point: Array, level: float) -> bool:
         """For a share, whether the whole polynomial falls below `level` through a low point."""

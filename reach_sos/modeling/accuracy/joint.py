@@ -1,7 +1,7 @@
-"""Whether a low point of one clique's share of a polynomial leads to one of the whole.
+"""Whether a low point of one member is real, given the other members that share its unknowns.
 
-The errors of a link make one share low where they make its neighbour high. So the point is extended
-clique by clique, each time to the lowest place found, for as long as the sum stays low.
+The errors of an unknown make one member low where they make another high. So it is their sum that
+tells.
 """
 
 from collections import defaultdict, deque
@@ -12,27 +12,31 @@ import numpy as np
 import sympy as sp
 
 from ...algebra.exact import Poly, compose, dyadic, ring
+from ...algebra.floats import ROUNDING
 from ...algebra.frame import Frame
 from ...support.arrays import Array
 from ..affine import Variable
 from ..sources import Statement
-from .troughs import SHALLOW, find_troughs
+from .troughs import SHALLOW, find_troughs, is_inside
 
 _Point = dict[sp.Symbol, float]
 
 
 class Joint:
-    """The shares of a problem's sparse memberships, at the `values` of a solve."""
+    """A problem's members and the shares of its sparse ones, at the `values` of a solve."""
 
     def __init__(self, shares: Sequence[Statement], values: Mapping[Variable, Array]) -> None:
-        self._values = values
+        self._shares, self._values = shares, values
         self._by_link: dict[Variable, list[Statement]] = defaultdict(list)
         for share in shares:
             for link in share.links:
                 self._by_link[link].append(share)
 
     def is_below(self, start: Statement, local: Array, level: float) -> bool:
-        """Whether this point extends to one of the whole set with a value below `level`."""
+        """Whether a share's point extends to one of the whole set, with a value under `level`.
+
+        It is extended clique by clique, each time to the lowest place found.
+        """
         world = start.first.geometry.frame.to_world(local[None])[0]
         point = dict(zip(start.first.region.variables, world.tolist(), strict=True))
         total, seen, waiting = dyadic(0), {start}, deque([start])
@@ -49,6 +53,32 @@ class Joint:
             waiting.extend(other for other in near if other not in seen)
             seen.update(near)
         return True
+
+    def is_pinned(self, start: Statement, local: Array, error: float, level: float) -> bool:
+        """Whether lifting a member to `level` at this point would make another one negative there.
+
+        The unknowns may move by `error` times the largest of them.
+        """
+        world, own = start.first.geometry.frame.to_world(local[None]), start.rows(local[None])
+        for other in self._shares:
+            first = other.first
+            if other is start or first.region.variables != start.first.region.variables:
+                continue
+            there = first.geometry.frame.to_local(world)
+            theirs = other.rows(there)
+            common = [v for v in own.linear if v in theirs.linear]
+            overlap = sum(np.vdot(own.dense(v), theirs.dense(v)) for v in common)
+            if not (overlap < 0 and is_inside(first.conditions, there[0])):
+                continue
+            total = own + theirs.scaled(
+                -overlap / sum((theirs.dense(v) ** 2).sum() for v in common)
+            )
+            largest = max(np.abs(self._values[v]).max() for v in total.linear)
+            leeway = error * largest * sum(np.abs(total.dense(v)).sum() for v in total.linear)
+            leeway += ROUNDING * own.magnitude(self._values)[0]
+            if total.at(self._values)[0] + leeway < level:
+                return True
+        return False
 
 
 def _lowest(share: Statement, poly: Poly, given: _Point) -> _Point | None:

@@ -159,7 +159,8 @@ class _Landscape:
     def descend(self, starts: Array, most_steps: int) -> tuple[Array, Mask]:
         """Newton steps along the set's edges, within trust radii. Also, which came to rest."""
         points, heights = starts.copy(), self.heights(starts)
-        radii = 0.3 * np.abs(points).max(axis=1) + 0.1
+        # Far out, a first step that is lost in the coordinates' rounding would pass for rest.
+        radii = 0.3 * np.abs(points).max(axis=1) + max(0.1, 1e-9 * np.abs(self._origin).max())
         moving = np.arange(len(points))
         for _ in range(most_steps):
             if not len(moving):
