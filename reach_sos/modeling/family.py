@@ -117,8 +117,9 @@ class LinearFamily:
         total = exact.ring(self.dimension).constant(0)
         for bound in self.terms:
             scalars = [1 if v is None else values.get(v, [0])[0] for v in bound.factors]
-            factor = precise.combination(list(bound.factors.values()), scalars, self.dimension)
-            total += factor * exact.compose(bound.term.outer(values), bound.arguments)
+            inner = exact.compose(bound.term.outer(values), bound.arguments)
+            parts = zip(bound.factors.values(), map(exact.dyadic, scalars), strict=True)
+            total += inner * sum(part * scalar for part, scalar in parts)
         return total
 
     @property

@@ -1,13 +1,13 @@
 """Matrices of polynomials and of measures: what a matrix membership takes, and what it gives."""
 
 from collections.abc import Iterable, Iterator
+from itertools import combinations_with_replacement
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.sets import SemialgebraicSet, geometry_of
-from ..certificates.matrices import upper_entries
 from ..support.arrays import Array
 from ..support.errors import InputError
 from .atoms import Atoms
@@ -112,7 +112,7 @@ def symmetric_entries(
 ) -> Entries:
     """The upper triangle. Where rounding has parted two entries, it has their mean."""
     found = {}
-    for i, j in upper_entries(len(rows)):
+    for i, j in combinations_with_replacement(range(len(rows)), 2):
         upper, lower = rows[i][j], rows[j][i]
         found[i, j] = upper._function(region.variables, unknowns)
         if not upper._is_written_as(lower):

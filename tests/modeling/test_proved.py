@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reach_sos as rs
+from reach_sos.certificates import precise
 
 x, y, t = sp.symbols("x y t")
 UNIT, DISC = rs.Box([x], [(0, 1)]), rs.Ball([x, y])
@@ -155,3 +156,10 @@ def test_other_roundings_are_pointed_out():
     for member in (v / sp.pi, v.subs(x, sp.sqrt(2)), v + S[0, 1], v + K[1, 0]):
         with pytest.warns(UserWarning, match="rounded"):
             problem.add_membership(member, rs.QuadraticModule(UNIT, 2)).proved_lower_bound()
+
+
+def test_the_bound_does_not_rest_on_the_certificates_package(monkeypatch):
+    membership, value = solved(x**2 - x - t, UNIT, 2)
+    right = precise.combination
+    monkeypatch.setattr(precise, "combination", lambda *given: right(*given) + 1)
+    assert -1e-8 < value + membership.proved_lower_bound() + Fraction(1, 4) <= 0
