@@ -76,6 +76,11 @@ class RefittedModule:
         ideal = self._spanned([p for _, _, p in self._multiples(self.generators.degree)]).columns
         return np.asarray(np.linalg.qr(ideal, "complete")[0][:, ideal.shape[1] :].T)
 
+    def root_polynomials(self, factor: Array) -> list[Poly]:
+        """The local polynomials whose squares sum to the first multiplier, with this factor."""
+        _, root = next(iter(self._roots.values()))
+        return [root(column) for column in factor.T]
+
     def decompose(self, values: Array, factors: Sequence[Array]) -> Decomposition[list[Poly], Poly]:
         """As `SampledModule.decompose`, with exact polynomials in local coordinates."""
         found = Decomposition[list[Poly], Poly]({}, {})

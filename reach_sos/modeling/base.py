@@ -18,12 +18,14 @@ from .affine import Variable
 from .constraints import Structured
 from .copies import copied, relaxed
 from .options import NATIVE, extend, for_picos
+from .squares import Layout
 
 
 class StructuredProblem(SOSProblem):
     """An `SOSProblem` that can hold, solve, copy and export `Structured` constraints."""
 
     _given_strategy: Strategy | None = None
+    _layouts: tuple[Layout, ...] = ()
 
     def __init__(
         self,
@@ -42,9 +44,9 @@ class StructuredProblem(SOSProblem):
 
         The native solver runs if the objective is affine and the constraints are linear ones,
         matrix inequalities, sums of squares, memberships or measures. Anything else goes to a
-        picos solver. With a membership or a measure, `status` comes from measured residuals:
-        "optimal", "feasible" (with a warning), "infeasible", "unbounded" or "failed". A plain
-        picos problem is left to picos, unless the solver is "native".
+        picos solver. With a sum of squares, a membership or a measure, `status` comes from tests
+        of the answer: "optimal", "feasible" (with a warning), "infeasible", "unbounded" or
+        "failed". A plain picos problem is left to picos, unless the solver is "native".
 
         Args:
             progress: Called with the residuals and gap of each iterate of the native solver.
@@ -60,11 +62,12 @@ class StructuredProblem(SOSProblem):
         chosen = self.options.updated(**map_legacy_options(options))
         native = chosen.solver == NATIVE and not chosen.ad_hoc_solver
         if native or self._is_structured:
-            found = solving.solve(self, chosen, native, progress)
+            found = solving.solve(self, self._layouts, chosen, native, progress)
+        elif self._layouts or self._pexpect_count:
+            has_strategy = self.strategy is not None and self.strategy is self._given_strategy
+            found = solving.solve_stock(self, self._layouts, chosen, has_strategy, progress)
         else:
-            has_squares = bool(self._sos_const_count or self._pexpect_count)
-            has_squares &= self.strategy is None or self.strategy is not self._given_strategy
-            found = solving.solve_stock(self, chosen, has_squares, progress)
+            found = solving.solve_plain(self, chosen)
         return found if picos.settings.RETURN_SOLUTION else None
 
     def copy(self) -> Self:

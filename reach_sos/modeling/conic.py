@@ -1,5 +1,6 @@
 """The few kinds of conic clause that every primitive comes down to, and a solver's answer."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -134,6 +135,15 @@ def variables_of(clause: Clause) -> set[Variable]:
     return {clause.variable} if isinstance(clause, Moments) else set(clause.rows.linear)
 
 
+def violation(clause: Linear | Matrix, values: Mapping[Variable, Array]) -> float:
+    """By how much the clause fails at these values."""
+    rows = clause.rows.at(values)
+    if isinstance(clause, Linear):
+        return float((np.abs(rows) if clause.equality else -rows).max())
+    matrix = rows.reshape(math.isqrt(len(rows)), -1)
+    return float(max(np.abs(matrix - matrix.T).max(), -np.linalg.eigvalsh(matrix)[0]))
+
+
 def renamed(clause: Clause, variables: Mapping[Variable, Variable]) -> Clause:
     if isinstance(clause, Moments):
         return replace(clause, variable=variables[clause.variable])
@@ -185,3 +195,5 @@ class Outcome:
     """The duals of the constraints that went to picos as they were."""
     doubt: str = ""
     """Why the status is lower than the solver's own figures would earn, for the user."""
+    margin: float = 0.0
+    """Another solve's value is the same as this one's if they differ by no more than this."""

@@ -7,6 +7,7 @@ of the set where the polynomial's terms compete.
 from collections.abc import Sequence
 
 import numpy as np
+import sympy as sp
 from flint import fmpq
 
 from ..algebra.exact import Poly, Rational, degree_of, dyadic
@@ -54,6 +55,16 @@ def widened(region: SemialgebraicSet, factors: Sequence[Poly]) -> SemialgebraicS
     if logs.max() <= np.log(_NEAR):
         return region
     return _reaching(region, [fmpq(0)] * region.dimension, 2 * np.exp(logs))
+
+
+def in_units(variables: Sequence[sp.Symbol], polys: Sequence[Poly]) -> SemialgebraicSet:
+    """The whole space, with a frame in which the terms of each of these polynomials are alike."""
+    region = SemialgebraicSet(variables, [])
+    logs = log_radii([poly for poly in polys if len(poly) > 1], len(variables))
+    if np.abs(logs).max() <= np.log(_NEAR):
+        return region
+    radii = 2.0 ** np.round(logs.clip(-_WIDEST, _WIDEST) / np.log(2))
+    return reframed(region, Frame.scaling([fmpq(0)] * len(variables), list(map(dyadic, radii))))
 
 
 def _reaching(region: SemialgebraicSet, center: list[Rational], radii: Array) -> SemialgebraicSet:

@@ -60,7 +60,7 @@ class Membership(Structured):
                     f"{module.degree}: use degree {even_above(function.degree)} or more"
                 )
         self._tree, shares = self._divided(link_name)
-        self._parts = [_SampledShare(share, self._is_matrix, name) for share in shares]
+        self._parts = [SampledShare(share, self._is_matrix, name) for share in shares]
         clauses = [clause for part in self._parts for clause in part.clauses]
         self._names = {v: v for clause in clauses for v in clause.rows.linear}
         """Follows the unknowns into the copies of a problem."""
@@ -114,7 +114,7 @@ class Membership(Structured):
 
     def _by_part(
         self, answers: Sequence[Answer]
-    ) -> Iterator[tuple["_SampledShare", Sequence[Clause], Sequence[Answer]]]:
+    ) -> Iterator[tuple["SampledShare", Sequence[Clause], Sequence[Answer]]]:
         start = 0
         for part in self._parts:
             own = slice(start, start := start + len(part.clauses))
@@ -134,7 +134,7 @@ class Membership(Structured):
         return MeasureMatrix(entries, joined(None))
 
 
-class _SampledShare:
+class SampledShare:
     """A share at its nodes, and its clauses."""
 
     def __init__(self, share: Share, is_matrix: bool, name: str) -> None:
@@ -166,6 +166,13 @@ class _SampledShare:
             self._outside = combinations @ sampled.outside
             if not self.clauses or any(a.any() for a in beyond.arrays()):
                 self.clauses.append(Linear(beyond, equality=True))
+
+    def point_masses(self, answers: Sequence[Answer]) -> Iterator[tuple[Array, Array]]:
+        """For each clause of a scalar member, its dual as points and their signed masses."""
+        for clause, answer in zip(self.clauses, answers, strict=True):
+            nodes = (answer.sampling or self._sampled).nodes
+            weights = answer.dual if isinstance(clause, Member) else answer.dual @ self._outside
+            yield self._sampled.geometry.frame.to_world(nodes.points), weights * nodes.weights
 
     def dual(self, answers: Sequence[Answer]) -> dict[Entry | None, Measure]:
         """The measure of each entry, and under None their trace."""

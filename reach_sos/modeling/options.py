@@ -1,6 +1,7 @@
 """The options of picos, as a problem holds them and as each kind of solver gets them."""
 
 import math
+import time
 from dataclasses import replace
 
 import picos
@@ -43,6 +44,13 @@ def for_picos(options: picos.Options) -> picos.Options:
     if (seconds := changed.pop("timelimit", math.inf)) < math.inf:
         changed["timelimit"] = math.ceil(seconds)
     return picos.Options(**changed)
+
+
+def in_time(options: picos.Options, settings: Settings) -> picos.Options:
+    """The options for one more run of a picos solver, which gets only the time that is left."""
+    if options.timelimit is None:
+        return options
+    return options.updated(timelimit=max(1, math.ceil(settings.deadline - time.monotonic())))
 
 
 def check_limits(options: picos.Options) -> None:

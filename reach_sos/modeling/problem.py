@@ -23,6 +23,7 @@ from .membership import Membership
 from .module import QuadraticModule
 from .polynomial import Polynomial, PolynomialRelation, as_polynomial
 from .spans import spans_in
+from .squares import Layout
 from .summands import Summand
 from .symbolic import monomials_of, set_of
 
@@ -151,11 +152,14 @@ class MomentSOSProblem(StructuredProblem):
                 f"add_sos_constraint takes a sympy expression, not the polynomial {expr}: "
                 "use add_membership(p, QuadraticModule(variables, degree))"
             )
-        variables = list(variables)
+        variables, before = list(variables), len(self.constraints)
         if (given := stock.expanded(expr, variables)) is None:
-            return super().add_sos_constraint(expr, variables, name, sparse)
-        self._sos_const_count += 1
-        return stock.add_squares(self, given, name or f"_Q{self._sos_const_count}", sparse)
+            handle = super().add_sos_constraint(expr, variables, name, sparse)
+        else:
+            self._sos_const_count += 1
+            handle = stock.add_squares(self, given, name or f"_Q{self._sos_const_count}", sparse)
+        self._layouts += (Layout.of(handle, list(self.constraints)[before:]),)
+        return handle
 
     def _converted(self, item: Any) -> Any:
         """A relation between measures or polynomials, as a constraint."""

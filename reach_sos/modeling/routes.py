@@ -1,8 +1,7 @@
 """Choosing a route for a problem: the solver's standard form, or stock picos constraints."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,14 +12,28 @@ from picos.expressions import AffineExpression
 
 from ..solver import interior
 from ..solver.program import Settings, Termination
+from ..support.arrays import Array
 from ..support.errors import InputError
 from .accuracy import attempts
+from .accuracy.review import Review
 from .affine import Affine, Variable
 from .bridges import lowering, peers, standard
 from .bridges.grams import WithoutGrams
-from .conic import WORST_TO_BEST, Clause, ConicModel, Linear, Matrix, Member, Moments, Outcome
+from .bridges.members import is_affordable
+from .conic import (
+    WORST_TO_BEST,
+    Clause,
+    ConicModel,
+    Linear,
+    Matrix,
+    Member,
+    Moments,
+    Outcome,
+)
 from .constraints import Structured
-from .options import NATIVE, has_limits, with_tolerances
+from .options import NATIVE, has_limits, in_time, with_tolerances
+from .solution import objective_at
+from .squares import Layout, squares_in
 
 
 def lower(problem: picos.Problem, options: Any) -> lowering.Lowered:
@@ -31,50 +44,103 @@ def lower(problem: picos.Problem, options: Any) -> lowering.Lowered:
     return lowering.lower(clauses, others, problem.objective, options)
 
 
-def solve(
-    problem: picos.Problem, options: Any, native: bool, limits: Settings
-) -> tuple[Outcome, dict[Any, tuple[Clause, ...]]]:
-    """The outcome, and for each constraint the clauses that its answers follow.
+class Routes:
+    """A problem as clauses, and the ways to solve it.
 
     `limits` has the native solver's deadline, steps and watcher. A picos solver reads its
-    tolerances from `options`, in its own way, so its point is held to the default ones.
+    tolerances from `options`, in its own way, so its point is held to the default ones. With
+    `native`, no picos solver runs.
     """
-    if (found := obstacle(problem)) and native:
-        raise InputError(f"the native solver does not take {found}: leave the solver to picos")
-    clauses = {c: own for c in problem.constraints.values() if (own := _clauses_of(c))}
-    direction, function = problem.no
-    cost = None
-    if isinstance(function, AffineExpression):
-        cost = Affine.of(function).scaled(1 if direction == "min" else -1)
-    flat = [clause for own in clauses.values() for clause in own]
-    model = ConicModel(cost, flat, list(problem.variables.values()))
-    default = Settings(deadline=limits.deadline)
 
-    def lowered() -> Outcome:
-        others = [c for c in problem.constraints.values() if c not in clauses]
-        run = partial(_run_lowered, others=others, objective=problem.objective, options=options)
-        partly = replace(model, opaque=_opaque(problem, others))
-        return attempts.solve(partly, run, default, _run_native)
+    def __init__(
+        self,
+        problem: picos.Problem,
+        layouts: Sequence[Layout],
+        options: Any,
+        native: bool,
+        limits: Settings,
+    ) -> None:
+        self._problem, self._options, self._limits = problem, options, limits
+        self._native, self._obstacle = native, obstacle(problem)
+        if self._obstacle and native:
+            raise InputError(
+                f"the native solver does not take {self._obstacle}: leave the solver to picos"
+            )
+        constraints = problem.constraints.values()
+        self.clauses = {c: own for c in constraints if (own := _clauses_of(c))}
+        """For each constraint, the clauses that its answers follow."""
+        self._others = [c for c in constraints if c not in self.clauses]
+        direction, function = problem.no
+        self._sign, cost = 1 if direction == "min" else -1, None
+        if isinstance(function, AffineExpression):
+            cost = Affine.of(function).scaled(self._sign)
+        flat = [clause for own in self.clauses.values() for clause in own]
+        opaque = _opaque(problem, self._others)
+        self._model = ConicModel(cost, flat, list(problem.variables.values()), opaque)
+        self._squares = squares_in(filter(is_affordable, layouts), self.clauses)
+        self._is_chosen = bool(options.solver or options.ad_hoc_solver)
+        settings = with_tolerances(limits, options, dual_form=False)
+        judge = partial(self._solved, by_choice=False)
+        self._review = Review(self._model, self._squares, judge, self._cost, settings)
 
-    is_chosen, is_mixed = options.solver or options.ad_hoc_solver, _is_mixed(flat)
-    if found or (is_chosen and is_mixed):
-        return lowered(), clauses
-    bounds = (clause for variable in model.variables for clause in _bounds_of(variable))
-    whole = replace(model, clauses=[*flat, *bounds])
-    if is_chosen:
-        run = partial(_run_peer, options=options)
-        return attempts.solve(whole, run, default, _run_native), clauses
-    grams = WithoutGrams(whole)
-    settings = with_tolerances(limits, options, dual_form=grams.model.goes_as_dual)
-    outcome = grams.restored(attempts.solve(grams.model, _run_native, settings))
-    is_short = outcome.status is not Termination.OPTIMAL
-    if is_mixed and is_short and not native and not has_limits(options):
-        with suppress(InputError):  # Written out for picos, it may not fit in memory.
-            outcome = max(outcome, lowered(), key=lambda found: WORST_TO_BEST.index(found.status))
-    return outcome, clauses
+    def solve(self) -> Outcome:
+        outcome = self._solved(self._model, self._is_chosen)
+        if not self._stands(outcome):
+            outcome = self._as_members()
+        is_short = outcome.status is not Termination.OPTIMAL and outcome.solver == NATIVE
+        may_go_on = not (self._native or self._is_chosen or has_limits(self._options))
+        if is_short and may_go_on and _is_mixed(self._model.clauses):
+            with suppress(InputError):  # Written out for picos, it may not fit in memory.
+                other = self._lowered(self._model)
+                if _rank(other) > _rank(outcome) and self._stands(other):
+                    return other
+        return outcome
+
+    def reviewed(self, solution: picos.Solution | None) -> Outcome | None:
+        """What to report in place of an answer that picos gave by itself. None if that stands."""
+        answer = lowering.claimed(solution, self.clauses, self._model.variables)
+        return None if self._review.stands(answer) else self._as_members()
+
+    def _stands(self, outcome: Outcome) -> bool:
+        """Whether to report an outcome that has been judged in all but its squares."""
+        return not self._squares or self._review.stands(outcome)
+
+    def _as_members(self) -> Outcome:
+        """The outcome with memberships for the squares, from the solver that the user chose."""
+        if self._is_chosen and not self._obstacle:
+            members = self._review.members
+            return members.restored(self._solved(members.model, True))
+        return self._review.reference
+
+    def _solved(self, model: ConicModel, by_choice: bool) -> Outcome:
+        """By the solver that the user chose, or else by the native one if it can."""
+        if self._obstacle or (by_choice and _is_mixed(model.clauses)):
+            return self._lowered(model)
+        bounds = (clause for variable in model.variables for clause in _bounds_of(variable))
+        whole = ConicModel(model.cost, [*model.clauses, *bounds], model.variables)
+        if by_choice:
+            run = partial(_run_peer, options=self._options)
+            return attempts.solve(whole, run, Settings(deadline=self._limits.deadline), _run_native)
+        grams = WithoutGrams(whole)
+        settings = with_tolerances(self._limits, self._options, dual_form=grams.model.goes_as_dual)
+        return grams.restored(attempts.solve(grams.model, _run_native, settings))
+
+    def _lowered(self, model: ConicModel) -> Outcome:
+        objective, options = self._problem.objective, self._options
+        run = partial(_run_lowered, others=self._others, objective=objective, options=options)
+        return attempts.solve(model, run, Settings(deadline=self._limits.deadline), _run_native)
+
+    def _cost(self, values: Mapping[Variable, Array]) -> float:
+        if self._model.cost is not None:
+            return float(self._model.cost.at(values)[0])
+        return self._sign * objective_at(self._problem.no, values)
 
 
-def _is_mixed(clauses: list[Clause]) -> bool:
+def _rank(outcome: Outcome) -> int:
+    return WORST_TO_BEST.index(outcome.status)
+
+
+def _is_mixed(clauses: Sequence[Clause]) -> bool:
     """Whether it has matrix inequalities, or both memberships and measures."""
     kinds = {type(clause) for clause in clauses}
     return Matrix in kinds or {Member, Moments} <= kinds
@@ -133,7 +199,7 @@ def _run_native(model: ConicModel, settings: Settings) -> Outcome:
 
 
 def _run_peer(model: ConicModel, settings: Settings, options: Any) -> Outcome:
-    solver = partial(peers.solve, options=options, settings=settings)
+    solver = partial(peers.solve, options=in_time(options, settings), settings=settings)
     return standard.solve(model, solver, options.solver or options.ad_hoc_solver.__name__, settings)
 
 
@@ -142,5 +208,5 @@ def _run_lowered(
 ) -> Outcome:
     if model.cost is not None and objective.direction != "find":
         objective = ("min", model.cost.to_picos("cost"))
-    lowered = lowering.lower(model.clauses, others, objective, options)
+    lowered = lowering.lower(model.clauses, others, objective, in_time(options, settings))
     return lowering.solve(lowered, model.variables, settings)

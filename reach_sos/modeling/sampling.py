@@ -13,6 +13,7 @@ from ..algebra.exact import Poly, compose, rational, ring, to_sympy
 from ..algebra.frame import Frame
 from ..algebra.nodes import Nodes
 from ..algebra.sets import SemialgebraicSet, geometry_of
+from ..certificates import precise
 from ..certificates.generators import Factors
 from ..certificates.module import SampledModule
 from ..certificates.nodes import Sizes, nodes_on
@@ -92,6 +93,12 @@ class FirstSampling(SampledModule):
             q = self._public(f"q{number}", self.generators.room((h,)), free)
             terms.append(Multiplier(generator_of(self.module, (h,)), q, None))
         return tuple(terms)
+
+    def root_polynomials(self, factor: Array) -> list[Poly]:
+        """The local polynomials whose squares sum to the first multiplier, with this factor."""
+        basis = self.nodes.basis.of_degree(self.module.degree // 2).polynomials()
+        roots = self.roots(0, factor).T
+        return [precise.combination(basis, root, self.region.dimension) for root in roots]
 
     def _public(self, name: str, degree: int, coefficients: Array) -> Polynomial:
         return Polynomial._on(name, self.region, degree, Affine(coefficients))

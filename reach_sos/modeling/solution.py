@@ -1,6 +1,5 @@
 """An outcome as a `picos.Solution`."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ import picos
 from picos.modeling import solution as states
 
 from ..solver.program import Termination
-from .conic import Clause, Linear, Matrix, Outcome
+from .conic import Linear, Matrix, Outcome, violation
 from .constraints import Structured
 
 _STATES = {
@@ -48,7 +47,7 @@ class Solution(picos.Solution):
         if _has_point(outcome, options):
             primals |= {variable: cvxopt.matrix(x) for variable, x in outcome.values.items()}
             duals |= {c: dual for c, dual in _duals(outcome, clauses).items() if c in duals}
-            value = _value(problem.no, primals)
+            value = objective_at(problem.no, primals)
         self._certificates = {c.id: duals[c] for c in duals if isinstance(c, Structured)}
         info = dict(outcome.info)
         if progress := outcome.progress:
@@ -94,23 +93,22 @@ def is_plainly_feasible(
     """Whether picos's check of a point, which takes as long as a small solve, is sure to pass."""
     if not outcome.values or any(any(v.bound_dicts) for v in problem.variables.values()):
         return False
-
-    def violation(clause: Clause) -> float:
-        if not isinstance(clause, Linear | Matrix):
-            return np.inf
-        values = clause.rows.at(outcome.values)
-        if isinstance(clause, Linear):
-            return float((np.abs(values) if clause.equality else -values).max())
-        matrix = values.reshape(math.isqrt(len(values)), -1)
-        return float(max(np.abs(matrix - matrix.T).max(), -np.linalg.eigvalsh(matrix)[0]))
-
-    return all(violation(clause) < _WELL_WITHIN for own in clauses.values() for clause in own)
+    return all(
+        isinstance(clause, Linear | Matrix) and violation(clause, outcome.values) < _WELL_WITHIN
+        for own in clauses.values()
+        for clause in own
+    )
 
 
 def shows_ray(solution: picos.Solution) -> bool:
     """Whether its solver found the problem infeasible or unbounded."""
     rays = (states.PS_INFEASIBLE, states.PS_UNBOUNDED, states.PS_INF_OR_UNB)
     return solution.problemStatus in rays
+
+
+def claims_anything(solution: picos.Solution) -> bool:
+    """Whether its solver says that its point is feasible, or that there is a ray."""
+    return shows_ray(solution) or solution.primalStatus in (states.SS_OPTIMAL, states.SS_FEASIBLE)
 
 
 def _has_point(outcome: Outcome, options: picos.Options) -> bool:
@@ -132,10 +130,10 @@ def _duals(outcome: Outcome, clauses: Mapping[Any, Any]) -> dict[Any, Any]:
     return duals
 
 
-def _value(objective: picos.Objective, primals: Mapping[Any, Any]) -> float:
+def objective_at(objective: picos.Objective, primals: Mapping[Any, Any]) -> float:
     """The objective at a point, which is not applied."""
     direction, function = objective
     copies = {variable: variable.copy() for variable in function.variables}
     for variable, copy in copies.items():
-        copy.internal_value = primals[variable]
+        copy.internal_value = cvxopt.matrix(primals[variable])
     return float(picos.Objective(direction, function.replace_mutables(copies)))

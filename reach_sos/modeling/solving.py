@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,12 @@ from picos.modeling.solution import SS_OPTIMAL, VS_PRIMAL_FEASIBLE
 from ..solver.program import Progress, Settings, Termination
 from ..support.errors import InputError
 from . import routes
-from .conic import RAYS, Outcome
+from .bridges import lowering
+from .conic import Outcome
 from .options import NATIVE, are_for_picos, check_limits, for_picos, report_unsupported
 from .robust import counterpart
-from .solution import Solution, is_plainly_feasible, shows_ray
+from .solution import Solution, claims_anything, is_plainly_feasible, shows_ray
+from .squares import Layout
 
 Watch = Callable[[Progress], None]
 
@@ -35,63 +37,81 @@ def check_solver(name: Any) -> None:
         )
 
 
-def solve(problem: picos.Problem, options: Any, native: bool, watch: Watch | None) -> Solution:
+def solve(
+    problem: picos.Problem,
+    layouts: Sequence[Layout],
+    options: Any,
+    native: bool,
+    watch: Watch | None,
+) -> Solution:
     """Solve, apply the solution and raise as `picos.Problem.solve` does."""
-    solution, outcome, _, limit = _run(problem, options, native, watch)
+    run = _Run(problem, layouts, options, native, watch)
+    solution = run.solution(outcome := run.routes.solve())
     if options.apply_solution:
         solution.apply(snapshotStatus=True)
     if outcome.status is Termination.OPTIMAL:
         _require_optimal(solution, options)
     else:
-        _complain(outcome, options, limit)
+        _complain(outcome, options, run.limit(outcome))
     return solution
 
 
-def _run(
-    problem: picos.Problem, options: Any, native: bool, watch: Watch | None
-) -> tuple[Solution, Outcome, Mapping[Any, Any], str]:
-    """The solution, the outcome and clauses behind it, and the limit that stopped it, if any."""
-    check_limits(options)
-    start, monitor = time.monotonic(), _Monitor(options, watch)
-    settings = Settings(
-        max_iterations=Settings.max_iterations if monitor.limit is None else monitor.limit,
-        deadline=start + (math.inf if options.timelimit is None else options.timelimit),
-        watch=monitor,
-    )
-    passed_on = for_picos(options).updated(pool_size=None)
-    posed = counterpart(problem)
-    outcome, clauses = routes.solve(posed, passed_on, native, settings)
-
-    limit = ""
-    if outcome.solver == NATIVE and settings.is_overdue():
-        limit = f"timelimit={options.timelimit:g}"
-    elif outcome.solver == NATIVE and monitor.is_spent:
-        limit = f"max_iterations={monitor.limit}"
-    solution = Solution(posed, outcome, clauses, options, time.monotonic() - start, bool(limit))
-    solution.attach_to(problem)
-    return solution, outcome, clauses, limit
-
-
 def solve_stock(
-    problem: picos.Problem, options: Any, has_squares: bool, watch: Watch | None
+    problem: picos.Problem,
+    layouts: Sequence[Layout],
+    options: Any,
+    has_strategy: bool,
+    watch: Watch | None,
 ) -> Any:
-    """A problem without primitives, which fails as in picos but is named infeasible or unbounded.
+    """A problem with SumOfSquares's constraints and no primitives. It fails as in picos.
 
-    If it `has_squares` from SumOfSquares, the native solver has the first try.
+    The native solver has the first try, unless the problem or the options ask for picos. What picos
+    then says is reviewed, unless `max_iterations` stopped it before it claimed anything.
     """
-    found, is_checked = None, False
-    if has_squares and not (
-        are_for_picos(options) or problem.parameters or routes.obstacle(problem)
-    ):
-        native, outcome, clauses, _ = _run(problem, options, True, watch)
-        found = native if outcome.status in (Termination.OPTIMAL, *RAYS) else None
-        is_whole = outcome.status is Termination.OPTIMAL and native.primals and native.duals
-        is_checked = bool(is_whole) and is_plainly_feasible(problem, outcome, clauses)
-    if found is None:
-        lenient = options.updated(**{name: None for name in _FAILURE_CODES if options[name]})
-        # When picos is set to return nothing, a solution can be had only by applying it.
-        lenient.apply_solution = not picos.settings.RETURN_SOLUTION
-        found = picos.Problem.solve(problem, **for_picos(lenient)["*"]) or problem.last_solution
+    for_them = has_strategy or are_for_picos(options) or bool(routes.obstacle(problem))
+    run = _Run(problem, layouts, options, not (for_them or problem.parameters), watch)
+    # A review needs the values of all the variables, and picos keeps those of its own to itself.
+    can_review = options.primals is not False and not problem.parameters
+    outcome = None if for_them and can_review else run.routes.solve()
+    # CVXOPT ignores a time limit, so it is no fallback under one.
+    may_fall_back = can_review and options.timelimit is None
+    if outcome is None or (may_fall_back and run.is_unfinished(outcome)):
+        found = lowering.attempted(problem, _lenient(options))
+        first = found[0] if isinstance(found, list) else found
+        is_cut = options.max_iterations is not None and first and not claims_anything(first)
+        if is_cut or (outcome := run.routes.reviewed(first)) is None:
+            return _concluded(found, options)
+    solution = run.solution(outcome)
+    if outcome.status is not Termination.OPTIMAL:
+        if options.apply_solution:
+            solution.apply(primals=False, duals=False)  # A failure sets the status, and no value.
+        _complain(outcome, options, run.limit(outcome))
+    else:
+        _require_optimal(solution, options)
+    if options.apply_solution:
+        is_whole = outcome.status is Termination.OPTIMAL and solution.primals and solution.duals
+        is_checked = is_whole and is_plainly_feasible(problem, outcome, run.routes.clauses)
+        solution.apply(snapshotStatus=not is_checked)
+        if is_checked:
+            solution.lastStatus = VS_PRIMAL_FEASIBLE
+    return solution
+
+
+def solve_plain(problem: picos.Problem, options: Any) -> Any:
+    """A problem with picos's own constraints only, which is left to picos."""
+    # When picos is set to return nothing, a solution can be had only by applying it.
+    lenient = _lenient(options) | {"apply_solution": not picos.settings.RETURN_SOLUTION}
+    return _concluded(picos.Problem.solve(problem, **lenient) or problem.last_solution, options)
+
+
+def _lenient(options: Any) -> dict[str, Any]:
+    """The options for picos, under which it raises no failure."""
+    lenient = options.updated(**{name: None for name in _FAILURE_CODES if options[name]})
+    return dict(for_picos(lenient)["*"])
+
+
+def _concluded(found: Any, options: Any) -> Any:
+    """Apply picos's solution, or fail as picos does, but name a ray infeasible or unbounded."""
     solution = found[0] if isinstance(found, list) else found
     if shows_ray(solution):
         solution.claimedStatus = solution.problemStatus
@@ -99,10 +119,51 @@ def solve_stock(
         solution.apply(primals=False, duals=False)  # A failure sets the status, and no value.
     _require_optimal(solution, options)
     if options.apply_solution:
-        solution.apply(snapshotStatus=not is_checked)
-        if is_checked:
-            solution.lastStatus = VS_PRIMAL_FEASIBLE
+        solution.apply(snapshotStatus=True)
     return found
+
+
+class _Run:
+    """One call of `solve`, with the clock and the count of steps that all its solver runs share."""
+
+    def __init__(
+        self,
+        problem: picos.Problem,
+        layouts: Sequence[Layout],
+        options: Any,
+        native: bool,
+        watch: Watch | None,
+    ) -> None:
+        check_limits(options)
+        self._problem, self._options = problem, options
+        self._start, self._monitor = time.monotonic(), _Monitor(options, watch)
+        steps, seconds = options.max_iterations, options.timelimit
+        self._settings = Settings(
+            max_iterations=Settings.max_iterations if steps is None else steps,
+            deadline=self._start + (math.inf if seconds is None else seconds),
+            watch=self._monitor,
+        )
+        self._posed, passed_on = counterpart(problem), for_picos(options).updated(pool_size=None)
+        self.routes = routes.Routes(self._posed, layouts, passed_on, native, self._settings)
+
+    def limit(self, outcome: Outcome) -> str:
+        """The option that stopped the solver, if one did."""
+        if outcome.solver == NATIVE and self._settings.is_overdue():
+            return f"timelimit={self._options.timelimit:g}"
+        is_spent = outcome.solver == NATIVE and self._monitor.is_spent
+        return f"max_iterations={self._options.max_iterations}" if is_spent else ""
+
+    def is_unfinished(self, outcome: Outcome) -> bool:
+        """Whether it failed, or a limit stopped it short of the optimum."""
+        is_cut = outcome.status is Termination.FEASIBLE and bool(self.limit(outcome))
+        return is_cut or outcome.status is Termination.FAILED
+
+    def solution(self, outcome: Outcome) -> Solution:
+        seconds, cut_short = time.monotonic() - self._start, bool(self.limit(outcome))
+        clauses = self.routes.clauses
+        solution = Solution(self._posed, outcome, clauses, self._options, seconds, cut_short)
+        solution.attach_to(self._problem)
+        return solution
 
 
 class _Monitor:

@@ -184,7 +184,9 @@ class Verdict:
         status, doubt = self._judgement
         restored = self.resampled.restored(self.solved)
         answers = [replace(a, sharpness=self._sharpness(k)) for k, a in enumerate(restored.answers)]
-        return replace(restored, status=status, doubt=doubt, answers=answers)
+        is_zero = self.is_close and abs(self.value) <= _AIM * self.error
+        margin = self.tolerance if is_zero else self.settings.loose_gap * abs(self.value)
+        return replace(restored, status=status, doubt=doubt, answers=answers, margin=margin)
 
     def _sharpness(self, place: int) -> Sharpness:
         audit, progress = self.audits.get(place), self.solved.progress

@@ -1,6 +1,6 @@
 """Clauses as stock picos constraints, and a picos solution read back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,7 @@ import cvxopt
 import numpy as np
 import picos
 from picos.constraints import AffineConstraint, LMIConstraint
-from picos.modeling.solution import PS_INFEASIBLE, PS_UNBOUNDED
+from picos.modeling.solution import PS_INFEASIBLE, PS_UNBOUNDED, SS_FEASIBLE, SS_OPTIMAL
 
 from ...certificates.cone import nearest_factor, rank_ones
 from ...solver.cost import Shape
@@ -21,6 +21,8 @@ from ..memory import bytes_needed, shortage
 
 _MAX_ITERATIONS = 200
 """picos allows a million by default, which a stalled solver uses up."""
+
+_CLAIMS = {SS_OPTIMAL: Termination.OPTIMAL, SS_FEASIBLE: Termination.FEASIBLE}
 
 Reader = Callable[[picos.Solution], Answer]
 
@@ -129,28 +131,54 @@ def primal(solution: picos.Solution, variable: Variable) -> Array:
     return np.zeros(variable.dim) if value is None else np.array(value, dtype=float).ravel()
 
 
-def run(problem: picos.Problem) -> tuple[Termination, picos.Solution | None]:
-    """Solve without applying. A point, whatever its solver claims for it, comes as FEASIBLE."""
-    limit = problem.options.max_iterations or _MAX_ITERATIONS
+def attempted(problem: picos.Problem, options: dict[str, Any]) -> Any:
+    """What picos's own `solve` gives, with these options. None if its solver breaks down."""
+    limit = options.get("max_iterations")
     # When picos is set to return nothing, a solution can be had only by applying it.
-    mute = not picos.settings.RETURN_SOLUTION
+    options = options | {
+        "max_iterations": _MAX_ITERATIONS if limit is None else limit,
+        "apply_solution": not picos.settings.RETURN_SOLUTION,
+    }
     try:
-        found = problem.solve(primals=None, duals=None, apply_solution=mute, max_iterations=limit)
+        return picos.Problem.solve(problem, **options) or problem.last_solution
     except (ArithmeticError, np.linalg.LinAlgError):
-        return Termination.FAILED, None
+        return None
     except (ValueError, AttributeError) as error:
         # So cvxopt reports a singular system or a step out of the cone, and QICS a bad first step.
         if not any(words in str(error) for words in ("Rank(", "domain error", "x_feas_best")):
             raise
-        return Termination.FAILED, None
-    solution = found or problem.last_solution
+        return None
+
+
+def run(problem: picos.Problem) -> tuple[Termination, picos.Solution | None]:
+    """Solve without applying. A point, whatever its solver claims for it, comes as FEASIBLE."""
+    limit = problem.options.max_iterations or None
+    solution = attempted(problem, {"primals": None, "duals": None, "max_iterations": limit})
+    return _contents(solution), solution
+
+
+def _contents(solution: picos.Solution | None) -> Termination:
+    if solution is None:
+        return Termination.FAILED
     if solution.problemStatus in (PS_INFEASIBLE, PS_UNBOUNDED):
-        return Termination(solution.problemStatus), solution
+        return Termination(solution.problemStatus)
     values = list(solution.primals.values())
     complete = all(v is not None and np.isfinite(v).all() for v in values)
-    if not complete or len(values) < len(problem.variables):
-        return Termination.FAILED, solution
-    return Termination.FEASIBLE, solution
+    is_point = complete and len(values) >= len(solution.problem.variables)
+    return Termination.FEASIBLE if is_point else Termination.FAILED
+
+
+def claimed(
+    solution: picos.Solution | None, constraints: Iterable[Any], variables: Sequence[Variable]
+) -> Outcome:
+    """A solution of stock constraints, with the status that its solver claims for it."""
+    status = _contents(solution)
+    if solution is None or status is not Termination.FEASIBLE:
+        return Outcome(status, solution.solver if solution else "picos")
+    status = _CLAIMS.get(solution.primalStatus, Termination.FAILED)
+    duals = [solution.duals.get(constraint) for constraint in constraints]
+    answers = [] if any(y is None for y in duals) else [Answer(_array(y).ravel()) for y in duals]
+    return Outcome(status, solution.solver, {v: primal(solution, v) for v in variables}, answers)
 
 
 def read(lowered: Lowered, solution: picos.Solution) -> list[Answer]:

@@ -1,0 +1,130 @@
+"""Which answer to report for a model with `add_sos_constraint`, whichever solver gave the first.
+
+An answer in monomials stands if it shows by itself that each polynomial is a sum of squares. Any
+other is held against a solve of the same model as memberships, which are scaled and audited.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...solver.program import Settings, Termination
+from ...support.arrays import Array
+from ..affine import Variable
+from ..bridges.members import AsMembers
+from ..conic import POINTS, Answer, ConicModel, Linear, Matrix, Member, Outcome, violation
+from ..squares import Square
+from .resampling import Resampled
+from .verdict import Verdict
+
+_ROUNDING = 2e-16
+
+_ROWS = 10
+"""A row may fail by this many times the residual allowed, relative to any large data."""
+
+_CANCELLED = 1e-3
+"""Its terms with unknowns count at this share among the data. They grow without bound on a weakly
+infeasible problem."""
+
+
+class Review:
+    """`solve` gives the audited outcome of a model, and `cost` the objective to minimise."""
+
+    def __init__(
+        self,
+        model: ConicModel,
+        squares: Sequence[Square],
+        solve: Callable[[ConicModel], Outcome],
+        cost: Callable[[Mapping[Variable, Array]], float],
+        settings: Settings,
+    ) -> None:
+        self._model, self._squares = model, squares
+        self._solve, self._cost, self._settings = solve, cost, settings
+
+    @cached_property
+    def members(self) -> AsMembers:
+        return AsMembers(self._model, self._squares)
+
+    @cached_property
+    def reference(self) -> Outcome:
+        """The outcome as memberships."""
+        return self.members.restored(self._solve(self.members.model))
+
+    def stands(self, answer: Outcome) -> bool:
+        """Whether to report this answer, and not the reference."""
+        if answer.status not in POINTS:
+            is_ray = answer.status is not Termination.FAILED
+            return is_ray and (not self._squares or self.reference.status is answer.status)
+        if not self._meets_rows(answer.values):
+            return False
+        is_optimal = answer.status is Termination.OPTIMAL
+        is_exact = all(is_sum_of_squares(square, answer.values) for square in self._squares)
+        if not self._squares or (is_exact and is_optimal and self._is_tight(answer)):
+            return True
+        reference = self.reference
+        if reference.status not in POINTS:
+            return is_exact and reference.status is not Termination.UNBOUNDED
+        if reference.status is Termination.OPTIMAL and not is_optimal:
+            return False
+        excess = self._cost(answer.values) - self._cost(reference.values)
+        if is_exact:
+            return excess <= reference.margin
+        return is_optimal and abs(excess) <= reference.margin and not self._is_refuted(answer)
+
+    def _meets_rows(self, values: Mapping[Variable, Array]) -> bool:
+        """Whether the linear rows and matrix inequalities hold, apart from the squares' own."""
+        own = {place for square in self._squares for place in (*square.places, square.place)}
+        for place, clause in enumerate(self._model.clauses):
+            if place in own or not isinstance(clause, Linear | Matrix):
+                continue
+            sizes = np.abs(clause.rows.constant) + _CANCELLED * clause.rows.magnitude(values)
+            allowed = _ROWS * self._settings.loose_residual * max(1, sizes.max())
+            if not violation(clause, values) <= allowed:
+                return False
+        return True
+
+    def _is_tight(self, answer: Outcome) -> bool:
+        """Whether the squares' share of the duality gap is small beside the value itself."""
+        if not self._model.has_objective:
+            return True
+        if not answer.answers:
+            return False
+        gaps = (
+            abs(answer.answers[square.place].dual @ square.matrix(answer.values).ravel())
+            for square in self._squares
+        )
+        return bool(sum(gaps) <= self._settings.loose_gap * abs(self._cost(answer.values)))
+
+    def _is_refuted(self, answer: Outcome) -> bool:
+        """Whether the audit finds one of the answer's polynomials to be negative somewhere."""
+        clauses = [clause for clause in self.members.members if isinstance(clause, Member)]
+        blank = [
+            Answer(np.zeros(len(c.rows)), [m.basis.T[:, :0] for m in c.cone.multipliers])
+            for c in clauses
+        ]
+        resampled = Resampled(replace(self._model, clauses=clauses), {})
+        point = replace(answer, answers=blank, progress=None)
+        return Verdict(resampled, point, 1.0, 1.0, False, self._settings).is_refuted
+
+
+def is_sum_of_squares(square: Square, values: Mapping[Variable, Array]) -> bool:
+    """Whether the Gram matrix stays definite once it has taken up its equalities' residuals.
+
+    Each entry takes a share that follows its diagonal ones, so the test is the same in any units.
+    """
+    gram, products, given = square.matrix(values), square.layout.products, square.coefficients
+    if not (gram.diagonal() > 0).all():
+        return False
+
+    def totals(entries: Array) -> Array:
+        return np.asarray(np.bincount(products.ravel(), entries.ravel()), dtype=float)
+
+    with np.errstate(all="ignore"):
+        sizes = np.outer(*[np.sqrt(gram.diagonal())] * 2)
+        shares = sizes / totals(sizes**2)[products]
+        scaled = gram / sizes + shares * (given.at(values) - totals(gram))[products]
+        terms = np.abs(given.constant) + given.magnitude(values) + totals(np.abs(gram))
+        rounding = _ROUNDING * np.linalg.norm(shares * terms[products])
+    return bool(np.isfinite(scaled).all() and np.linalg.eigvalsh(scaled)[0] > rounding)

@@ -1,0 +1,97 @@
+"""Which of a problem's picos constraints make up an `add_sos_constraint`, and what they say."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from SumOfSquares import SOSConstraint
+
+from ..algebra.basis import Powers
+from ..support.arrays import Array, Indices
+from .affine import Affine, Variable
+from .conic import Clause, Linear, Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A polynomial is z' Q z, where z holds the monomials of `basis`.
+
+    Attributes:
+        monomials: Those of z' Q z.
+        products: For each entry of Q, the place of its monomial.
+        ids: Those of the equality for each monomial, and then of Q >> 0. Copies keep them.
+    """
+
+    variables: Sequence[sp.Symbol]
+    basis: Sequence[Powers]
+    monomials: Sequence[Powers]
+    products: Indices
+    ids: Sequence[int]
+
+    @classmethod
+    def of(cls, handle: SOSConstraint, added: Sequence[int]) -> "Layout":
+        """`added` has the ids of the constraints that came with the handle."""
+        basis, entries = handle.basis, handle.basis.sos_sym_entries
+        products = np.zeros((len(basis), len(basis)), dtype=np.intp)
+        for place, pairs in enumerate(entries.values()):
+            products[tuple(zip(*pairs, strict=True))] = place
+        variables = [sp.Symbol(str(x)) for x in handle.symbols]
+        ids = [*added[: len(entries)], added[-1]]
+        return cls(variables, basis.monoms, list(entries), products, ids)
+
+    @property
+    def degree(self) -> int:
+        return max(map(sum, self.monomials))
+
+    @property
+    def node_count(self) -> int:
+        """That of a membership with the same variables and degree."""
+        return math.comb(len(self.variables) + self.degree, self.degree)
+
+
+class Square:
+    """A layout in a model. Its equalities are the clauses at `places`, and Q >> 0 is at `place`."""
+
+    def __init__(self, layout: Layout, places: Sequence[int], clauses: Sequence[Clause]) -> None:
+        self.layout, (*self.places, self.place) = layout, places
+        matrix = clauses[self.place]
+        assert isinstance(matrix, Matrix)
+        self._entries = matrix.rows
+        (self.gram,) = matrix.rows.linear
+        self._rows = [c.rows for k in self.places if isinstance(c := clauses[k], Linear)]
+
+    @cached_property
+    def signs(self) -> Array:
+        """Each equality is its sign times the polynomial's coefficient less that of z' Q z."""
+        return -np.sign([rows.linear[self.gram].sum() for rows in self._rows])
+
+    @cached_property
+    def coefficients(self) -> Affine:
+        """The polynomial's."""
+        own = (
+            Affine(r.constant, {v: m for v, m in r.linear.items() if v is not self.gram})
+            for r in self._rows
+        )
+        return Affine.stacked(list(own)).scaled(self.signs)
+
+    def matrix(self, values: Mapping[Variable, Array]) -> Array:
+        """Q, at these values."""
+        return self._entries.at(values).reshape(self.layout.products.shape)
+
+    def packed(self, matrix: Array) -> Array:
+        """The value of Q's variable that gives this matrix."""
+        return np.asarray(matrix.ravel() @ self._entries.linear[self.gram])
+
+
+def squares_in(layouts: Iterable[Layout], clauses: Mapping[Any, Sequence[Clause]]) -> list[Square]:
+    """Those that still have all their constraints. Places count through each one's `clauses`."""
+    places, flat = {}, list[Clause]()
+    for constraint, own in clauses.items():
+        places[constraint.id] = len(flat)
+        flat += own
+    whole = (layout for layout in layouts if layout.degree and places.keys() >= set(layout.ids))
+    return [Square(layout, [places[key] for key in layout.ids], flat) for layout in whole]
