@@ -52,8 +52,9 @@ class Structured(Constraint):
     def dual(self, answers: Sequence[Answer] | None) -> None:
         self._answers = answers
         self._certify(answers)
-        if not answers:
-            return
+
+    def _update_integrals(self) -> None:
+        """Its measures have new values, which may lack the integrals asked for since the solve."""
         for clause in self._clauses:
             if isinstance(clause, Moments) and clause.source:
                 clause.source.update()

@@ -85,6 +85,9 @@ class Solution(picos.Solution):
             if key in constraints and (certificate is not None or clearOnNone):
                 constraints[key]._certify(certificate)
         super().apply(primals, duals, clearOnNone, toProblem, snapshotStatus)
+        for constraint in constraints.values() if primals else ():
+            if isinstance(constraint, Structured):
+                constraint._update_integrals()
 
 
 def is_plainly_feasible(

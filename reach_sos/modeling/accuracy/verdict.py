@@ -1,5 +1,6 @@
 """The status that one solve earns, once its value and its certificates have been tested."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -31,7 +32,8 @@ _ROW_SHARE = 1e-2
 """A Gram matrix gets no search for troughs, so its rows must meet this share of the residual."""
 
 _UNPRICED = 1e-3
-"""With an objective, a row may be off by this much of its constant, if that changes no value."""
+"""With an objective, a row may be off by this much of its constant, if that changes no value. And a
+feasible point may owe this much of its value to a member's negative values."""
 
 
 class Verdict:
@@ -148,37 +150,46 @@ class Verdict:
     def _judgement(self) -> tuple[Termination, str]:
         """The status, and why it is lower than the solver's."""
         status = self.solved.status
-        at_best = Termination.FEASIBLE if status in POINTS else Termination.FAILED
-        for audit in sorted(self.tested, key=lambda audit: not audit.is_member):
+        for words in self._breaches():
+            return Termination.FAILED, words
+        for words in self._doubts():
+            return Termination.FEASIBLE if status in POINTS else Termination.FAILED, words
+        return (Termination.OPTIMAL, "") if self.is_close else (status, self.solved.doubt)
+
+    def _breaches(self) -> Iterator[str]:
+        """Words for each sign that a constraint does not hold, or that a ray is none."""
+        status, members = self.solved.status, [a for a in self.tested if a.is_member]
+        for audit in members:
             if (point := audit.counterexample) is not None:
-                return Termination.FAILED if audit.is_member else at_best, audit.describe(point)
+                yield audit.describe(point)
         if status is Termination.INFEASIBLE and may_be_out_of_reach(self.resampled):
-            return Termination.FAILED, "a measure's moments may be too large: give it a box"
+            yield "a measure's moments may be too large: give it a box"
         if status in POINTS and self.resampled.refits and not self.error < np.inf:
-            return Termination.FAILED, "the solution overflows floating point"
+            yield "the solution overflows floating point"
         if self.is_unmet:
-            return (
-                Termination.FAILED,
-                "a linear constraint is lost in the residuals of far larger data",
-            )
+            yield "a linear constraint is lost in the residuals of far larger data"
         # A close value shows that the certificates match, unless there is no objective.
         vouched = status not in POINTS or (self.is_close and self.error > 0)
-        if not vouched and any(audit.is_blurred for audit in self.tested):
-            return (
-                Termination.FAILED,
-                "a polynomial's values vary too widely for a certificate to match",
-            )
+        if not vouched and any(audit.is_blurred for audit in members):
+            yield "a polynomial's values vary too widely for a certificate to match"
+        # Until the gap closes, the duals put too low a price on the residuals.
+        gain = max(self.tolerance, _UNPRICED * abs(self.value))
+        for audit in members if 0 < self.error < np.inf else ():
+            if (point := (audit.unseen if self.is_close else audit.stray)(gain)) is not None:
+                yield audit.describe(point)
+
+    def _doubts(self) -> Iterator[str]:
+        """Words for each sign that the value is not the optimum."""
+        for audit in self.tested:
+            if (point := audit.counterexample) is not None:
+                yield audit.describe(point)
         if self._is_hidden and self.error > 0:
-            return at_best, "some unknowns cancel to within rounding, so their effect is lost"
-        if not self.is_close:
-            words = f"the value may be off by {self.error:.1e}, as larger terms cancel in it"
-            return (
-                (at_best, words) if status is Termination.OPTIMAL else (status, self.solved.doubt)
-            )
-        for audit in self.tested if self.error else ():
+            yield "some unknowns cancel to within rounding, so their effect is lost"
+        if self.solved.status is Termination.OPTIMAL and not self.is_close:
+            yield f"the value may be off by {self.error:.1e}, as larger terms cancel in it"
+        for audit in self.tested if self.is_close and self.error else ():
             if (point := audit.unseen(self.tolerance)) is not None:
-                return at_best, audit.describe(point)
-        return Termination.OPTIMAL, ""
+                yield audit.describe(point)
 
     def outcome(self) -> Outcome:
         status, doubt = self._judgement
