@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import sympy as sp
 from SumOfSquares import SOSConstraint
 
 from ..algebra.basis import Powers
-from ..support.arrays import Array, Indices
+from ..certificates.sparsity import newton_cut
+from ..support.arrays import Array, Indices, Mask
 from .affine import Affine, Variable
 from .conic import Clause, Linear, Matrix
 
@@ -77,6 +79,20 @@ class Square:
             for r in self._rows
         )
         return Affine.stacked(list(own)).scaled(self.signs)
+
+    @cached_property
+    def support(self) -> Mask:
+        """Which monomials the polynomial can have."""
+        return np.asarray(np.column_stack(self.coefficients.arrays()).any(axis=1))
+
+    def needed_rows(self) -> Indices:
+        """Those of Q that the Newton polytope does not force to be zero."""
+        layout = self.layout
+        if self.support[layout.products.diagonal()].all():
+            return np.arange(len(layout.basis))
+        support = set(compress(layout.monomials, self.support))
+        kept = set(newton_cut(support, len(layout.variables), layout.degree // 2))
+        return np.flatnonzero([monomial in kept for monomial in layout.basis])
 
     def matrix(self, values: Mapping[Variable, Array]) -> Array:
         """Q, at these values."""

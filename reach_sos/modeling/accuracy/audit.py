@@ -67,7 +67,7 @@ class Audit:
         row: Array | None = None,
         joint: Joint | None = None,
     ) -> None:
-        self._joint = joint
+        self._joint, self._resampled, self._place = joint, resampled, place
         self._is_one_of_many = resampled.original.has_many_cones
         clause = resampled.original.clauses[place]
         assert isinstance(clause, Member | Moments) and clause.source is not None
@@ -178,6 +178,9 @@ class Audit:
         if self._is_ray:
             return min(self._size, self._ray_margin / self._tolerance / 10)
         floor = min(1, self._size)
+        if floor < 1 and self.is_member and self._known.is_zero():
+            # All of it may be noise, as an idle multiplier is. Then only the other data can tell.
+            floor = min(1, max(floor, self._resampled.sizes[self._place]))
         # An objective shows what size matters. Without one, only the data can.
         known = isinstance(self.source, Statement) and self.source.function.known_part() is not None
         if known and not self._has_objective:

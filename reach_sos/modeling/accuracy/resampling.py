@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import picos
 
 from ...support.arrays import Array
 from ..affine import Affine, Variable
+from ..bridges.scaling import balanced
 from ..conic import Answer, ConicModel, Linear, Member, Moments, Outcome
 from ..sampling import Refit
 
@@ -62,6 +64,11 @@ class Resampled:
         """Whether the data on the new nodes can still be squared in floating point."""
         every = [c.rows for c in self.model.clauses if not isinstance(c, Moments)]
         return all((np.abs(array) < _HUGE).all() for rows in every for array in rows.arrays())
+
+    @cached_property
+    def sizes(self) -> list[float]:
+        """For each original clause, the size that the problem's data suggest for its rows."""
+        return [float(unit.max()) for unit in balanced(self.original).rows]
 
     def values(self, outcome: Outcome) -> dict[Variable, Array]:
         """The values of the original variables."""

@@ -60,7 +60,8 @@ class Review:
         if not self._meets_rows(answer.values):
             return False
         is_optimal = answer.status is Termination.OPTIMAL
-        is_exact = all(is_sum_of_squares(square, answer.values) for square in self._squares)
+        doubtful = [s for s in self._squares if not is_sum_of_squares(s, answer.values)]
+        is_exact = not doubtful
         if not self._squares or (is_exact and is_optimal and self._is_tight(answer)):
             return True
         reference = self.reference
@@ -71,7 +72,8 @@ class Review:
         excess = self._cost(answer.values) - self._cost(reference.values)
         if is_exact:
             return excess <= reference.margin
-        return is_optimal and abs(excess) <= reference.margin and not self._is_refuted(answer)
+        agrees = is_optimal and abs(excess) <= reference.margin
+        return agrees and not self._is_refuted(answer, doubtful)
 
     def _meets_rows(self, values: Mapping[Variable, Array]) -> bool:
         """Whether the linear rows and matrix inequalities hold, apart from the squares' own."""
@@ -97,34 +99,40 @@ class Review:
         )
         return bool(sum(gaps) <= self._settings.loose_gap * abs(self._cost(answer.values)))
 
-    def _is_refuted(self, answer: Outcome) -> bool:
-        """Whether the audit finds one of the answer's polynomials to be negative somewhere."""
-        clauses = [clause for clause in self.members.members if isinstance(clause, Member)]
+    def _is_refuted(self, answer: Outcome, squares: Sequence[Square]) -> bool:
+        """Whether the audit finds one of these polynomials to be negative somewhere."""
+        shares = self.members.shares
+        clauses = [c for share in shares.values() for c in share.clauses if isinstance(c, Member)]
         blank = [
             Answer(np.zeros(len(c.rows)), [m.basis.T[:, :0] for m in c.cone.multipliers])
             for c in clauses
         ]
         resampled = Resampled(replace(self._model, clauses=clauses), {})
         point = replace(answer, answers=blank, progress=None)
-        return Verdict(resampled, point, 1.0, 1.0, False, self._settings).is_refuted
+        audits = Verdict(resampled, point, 1.0, 1.0, False, self._settings).audits
+        own = {shares[square].clauses[0] for square in squares}
+        return any(audits[k].counterexample is not None for k, c in enumerate(clauses) if c in own)
 
 
 def is_sum_of_squares(square: Square, values: Mapping[Variable, Array]) -> bool:
     """Whether the Gram matrix stays definite once it has taken up its equalities' residuals.
 
     Each entry takes a share that follows its diagonal ones, so the test is the same in any units.
+    Rows outside the Newton polytope must be zero, and are left out.
     """
-    gram, products, given = square.matrix(values), square.layout.products, square.coefficients
-    if not (gram.diagonal() > 0).all():
-        return False
+    given, support = square.coefficients, square.support
+    part = np.ix_(*[square.needed_rows()] * 2)
+    gram, products = square.matrix(values)[part], square.layout.products[part]
 
     def totals(entries: Array) -> Array:
-        return np.asarray(np.bincount(products.ravel(), entries.ravel()), dtype=float)
+        return np.asarray(np.bincount(products.ravel(), entries.ravel(), len(given)), dtype=float)
 
     with np.errstate(all="ignore"):
         sizes = np.outer(*[np.sqrt(gram.diagonal())] * 2)
-        shares = sizes / totals(sizes**2)[products]
+        room = totals(sizes**2)
+        shares = sizes / room[products]
         scaled = gram / sizes + shares * (given.at(values) - totals(gram))[products]
         terms = np.abs(given.constant) + given.magnitude(values) + totals(np.abs(gram))
         rounding = _ROUNDING * np.linalg.norm(shares * terms[products])
-    return bool(np.isfinite(scaled).all() and np.linalg.eigvalsh(scaled)[0] > rounding)
+    is_whole = gram.size and np.isfinite(scaled).all() and room[support].all()
+    return bool(is_whole and np.linalg.eigvalsh(scaled)[0] > rounding)

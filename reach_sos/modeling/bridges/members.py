@@ -41,19 +41,19 @@ class AsMembers:
 
     def __init__(self, original: ConicModel, squares: Sequence[Square]) -> None:
         self._original = original
-        self._shares = _sampled(squares)
-        own = {place for square in self._shares for place in (*square.places, square.place)}
+        self.shares = _sampled(squares)
+        own = {place for square in self.shares for place in (*square.places, square.place)}
         used = set(original.opaque).union(original.cost.linear if original.cost else ())
         used.update(*(variables_of(c) for k, c in enumerate(original.clauses) if k not in own))
-        self._replaced = {square.gram for square in self._shares} - used
+        self._replaced = {square.gram for square in self.shares} - used
         self._kept = {
             k: c
             for k, c in enumerate(original.clauses)
             if self._replaced.isdisjoint(variables_of(c))
         }
-        self.members = [clause for share in self._shares.values() for clause in share.clauses]
+        members = [clause for share in self.shares.values() for clause in share.clauses]
         variables = [v for v in original.variables if v not in self._replaced]
-        clauses = [*self._kept.values(), *self.members]
+        clauses = [*self._kept.values(), *members]
         self.model = replace(original, clauses=clauses, variables=variables)
 
     def restored(self, outcome: Outcome) -> Outcome:
@@ -66,7 +66,7 @@ class AsMembers:
         def add(place: int, dual: Array) -> None:
             answers[place] = Answer(dual + answers[place].dual if place in answers else dual)
 
-        for square, share in self._shares.items():
+        for square, share in self.shares.items():
             own = [next(given) for _ in share.clauses]
             with np.errstate(all="ignore"):
                 moments = sum(
