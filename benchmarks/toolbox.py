@@ -1,15 +1,17 @@
-"""The plug-in as an SOS toolbox: stock programs with only the class changed, and cliques.
+"""The plug-in as an SOS toolbox: stock programs, well and badly scaled, and cliques.
 
 python benchmarks/toolbox.py
 """
 
 import time
+from collections import Counter
 from itertools import pairwise
 
 from _isolated import measure
 
 REPEATS = 5
 LIMIT = 900
+SCALED_PROGRAMS = 120
 
 
 def _stock_program(kind, problem):
@@ -59,6 +61,35 @@ def stock(kind):
     return found
 
 
+def badly_scaled(solver):
+    """How many of the seeded programs end right, failed and wrong.
+
+    A value is right within 1e-4. A `feasible` one that is lower is short, but not wrong.
+    """
+    import sympy as sp
+    from _scaled_programs import program, t
+
+    import reach_sos as rs
+
+    counts = Counter()
+    for seed in range(SCALED_PROGRAMS):
+        (polynomials, variables, best), problem = program(seed), rs.MomentSOSProblem()
+        for polynomial in polynomials:
+            problem.add_sos_constraint(sp.expand(polynomial), variables)
+        if best:
+            problem.maximize = problem[t]
+        problem.solve(solver=solver, primals=None)
+        status, has_point = problem.status, problem.status in ("optimal", "feasible")
+        error = float((problem.value - best) / abs(best)) if best and has_point else 0
+        if status == "failed":
+            counts["failed"] += 1
+        elif status == "infeasible" if best is None else has_point and abs(error) < 1e-4:
+            counts["right"] += 1
+        else:
+            counts["short" if status == "feasible" and error < 0 else "wrong"] += 1
+    return counts
+
+
 def rosenbrock(count, where, sparse):
     import sympy as sp
 
@@ -87,6 +118,12 @@ def main():
         print(
             f"| {kind} | {times[0]} ({theirs['solver']}) | {times[1]} | {ratio:.0f} | {gap:.0e} |"
         )
+
+    print("\n| solver | right | short | failed | wrong |\n| --- | --- | --- | --- | --- |")
+    for solver in (None, "cvxopt"):
+        found = measure("toolbox.badly_scaled", [solver], threads=1, limit=LIMIT)
+        counts = (str(found.get(kind, 0)) for kind in ("right", "short", "failed", "wrong"))
+        print(f"| {solver or 'default'} | {found.get('error') or ' | '.join(counts)} |", flush=True)
 
     print(
         "\n| set | variables | module | time | peak memory | status | value | error of the atom |"

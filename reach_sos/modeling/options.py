@@ -70,6 +70,10 @@ def report_unsupported(options: picos.Options) -> None:
                 print(message)
 
 
+def with_default_tolerances(options: picos.Options) -> picos.Options:
+    return picos.Options(**{k: v for k, v in options.nondefaults.items() if not k.endswith("_tol")})
+
+
 def has_limits(options: picos.Options) -> bool:
     return options.timelimit is not None or options.max_iterations is not None
 

@@ -20,18 +20,9 @@ from .affine import Affine, Variable
 from .bridges import lowering, peers, standard
 from .bridges.grams import WithoutGrams
 from .bridges.members import is_affordable
-from .conic import (
-    WORST_TO_BEST,
-    Clause,
-    ConicModel,
-    Linear,
-    Matrix,
-    Member,
-    Moments,
-    Outcome,
-)
+from .conic import WORST_TO_BEST, Clause, ConicModel, Linear, Matrix, Member, Moments, Outcome
 from .constraints import Structured
-from .options import NATIVE, has_limits, in_time, with_tolerances
+from .options import NATIVE, has_limits, in_time, with_default_tolerances, with_tolerances
 from .solution import objective_at
 from .squares import Layout, squares_in
 
@@ -79,19 +70,23 @@ class Routes:
         self._model = ConicModel(cost, flat, list(problem.variables.values()), opaque)
         self._squares = squares_in(filter(is_affordable, layouts), self.clauses)
         self._is_chosen = bool(options.solver or options.ad_hoc_solver)
+        self._default = Settings(deadline=limits.deadline)
         settings = with_tolerances(limits, options, dual_form=False)
-        judge = partial(self._solved, by_choice=False)
-        self._review = Review(self._model, self._squares, judge, self._cost, settings)
+        self._review = Review(self._model, self._squares, self._audited, self._cost, settings)
 
     def solve(self) -> Outcome:
-        outcome = self._solved(self._model, self._is_chosen)
+        """The best outcome. A mixed problem goes on to picos if the native solver falls short."""
+        if self._is_chosen or self._obstacle:
+            outcome = self._by_picos(self._model, self._options)
+        else:
+            outcome = self._by_native(self._model)
         if not self._stands(outcome):
             outcome = self._as_members()
         is_short = outcome.status is not Termination.OPTIMAL and outcome.solver == NATIVE
-        may_go_on = not (self._native or self._is_chosen or has_limits(self._options))
+        may_go_on = not (self._native or has_limits(self._options))
         if is_short and may_go_on and _is_mixed(self._model.clauses):
             with suppress(InputError):  # Written out for picos, it may not fit in memory.
-                other = self._lowered(self._model)
+                other = self._lowered(self._model, self._options)
                 if _rank(other) > _rank(outcome) and self._stands(other):
                     return other
         return outcome
@@ -106,29 +101,39 @@ class Routes:
         return not self._squares or self._review.stands(outcome)
 
     def _as_members(self) -> Outcome:
-        """The outcome with memberships for the squares, from the solver that the user chose."""
-        if self._is_chosen and not self._obstacle:
-            members = self._review.members
-            return members.restored(self._solved(members.model, True))
+        """The outcome with memberships for the squares, by the user's solver if it can."""
+        if self._is_chosen and not (self._obstacle or self._limits.is_overdue()):
+            members, options = self._review.members, with_default_tolerances(self._options)
+            chosen = members.restored(self._by_picos(members.model, options))
+            if chosen.status is Termination.OPTIMAL or _rank(chosen) >= _rank(
+                self._review.reference
+            ):
+                return chosen
         return self._review.reference
 
-    def _solved(self, model: ConicModel, by_choice: bool) -> Outcome:
-        """By the solver that the user chose, or else by the native one if it can."""
-        if self._obstacle or (by_choice and _is_mixed(model.clauses)):
-            return self._lowered(model)
-        bounds = (clause for variable in model.variables for clause in _bounds_of(variable))
-        whole = ConicModel(model.cost, [*model.clauses, *bounds], model.variables)
-        if by_choice:
-            run = partial(_run_peer, options=self._options)
-            return attempts.solve(whole, run, Settings(deadline=self._limits.deadline), _run_native)
-        grams = WithoutGrams(whole)
+    def _audited(self, model: ConicModel) -> Outcome:
+        """By the solver that is best able to judge another's answer."""
+        if self._limits.is_overdue():
+            return Outcome(Termination.FAILED, NATIVE)
+        if self._obstacle:
+            return self._lowered(model, with_default_tolerances(self._options))
+        return self._by_native(model)
+
+    def _by_native(self, model: ConicModel) -> Outcome:
+        grams = WithoutGrams(_with_bounds(model))
         settings = with_tolerances(self._limits, self._options, dual_form=grams.model.goes_as_dual)
         return grams.restored(attempts.solve(grams.model, _run_native, settings))
 
-    def _lowered(self, model: ConicModel) -> Outcome:
-        objective, options = self._problem.objective, self._options
+    def _by_picos(self, model: ConicModel, options: Any) -> Outcome:
+        if self._obstacle or _is_mixed(model.clauses):
+            return self._lowered(model, options)
+        run = partial(_run_peer, options=options)
+        return attempts.solve(_with_bounds(model), run, self._default, _run_native)
+
+    def _lowered(self, model: ConicModel, options: Any) -> Outcome:
+        objective = self._problem.objective
         run = partial(_run_lowered, others=self._others, objective=objective, options=options)
-        return attempts.solve(model, run, Settings(deadline=self._limits.deadline), _run_native)
+        return attempts.solve(model, run, self._default, _run_native)
 
     def _cost(self, values: Mapping[Variable, Array]) -> float:
         if self._model.cost is not None:
@@ -172,6 +177,12 @@ def _opaque(problem: picos.Problem, others: list[Any]) -> frozenset[Variable]:
     if not isinstance(problem.no.function, AffineExpression):
         own |= problem.no.function.variables
     return frozenset(own).union(*(constraint.variables for constraint in others))
+
+
+def _with_bounds(model: ConicModel) -> ConicModel:
+    """With clauses for its variables' bounds, so that none is opaque."""
+    bounds = (clause for variable in model.variables for clause in _bounds_of(variable))
+    return ConicModel(model.cost, [*model.clauses, *bounds], model.variables)
 
 
 def _bounds_of(variable: Variable) -> Iterator[Clause]:

@@ -17,6 +17,8 @@ from ..support.arrays import Array, Indices, Mask
 from .affine import Affine, Variable
 from .conic import Clause, Linear, Matrix
 
+_ROUNDING = 2e-16
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -80,27 +82,63 @@ class Square:
         )
         return Affine.stacked(list(own)).scaled(self.signs)
 
-    @cached_property
-    def support(self) -> Mask:
-        """Which monomials the polynomial can have."""
-        return np.asarray(np.column_stack(self.coefficients.arrays()).any(axis=1))
-
-    def needed_rows(self) -> Indices:
-        """Those of Q that the Newton polytope does not force to be zero."""
-        layout = self.layout
-        if self.support[layout.products.diagonal()].all():
-            return np.arange(len(layout.basis))
-        support = set(compress(layout.monomials, self.support))
-        kept = set(newton_cut(support, len(layout.variables), layout.degree // 2))
-        return np.flatnonzero([monomial in kept for monomial in layout.basis])
-
     def matrix(self, values: Mapping[Variable, Array]) -> Array:
         """Q, at these values."""
         return self._entries.at(values).reshape(self.layout.products.shape)
 
-    def packed(self, matrix: Array) -> Array:
+    def packed(self, gram: Array) -> Array:
         """The value of Q's variable that gives this matrix."""
-        return np.asarray(matrix.ravel() @ self._entries.linear[self.gram])
+        return np.asarray(gram.ravel() @ self._entries.linear[self.gram])
+
+    def residuals(self, gram: Array, values: Mapping[Variable, Array]) -> Array:
+        """The polynomial's coefficients, less those that this matrix gives."""
+        return self.coefficients.at(values) - self._totals(gram)
+
+    def spread(self, gram: Array, amounts: Array) -> Array:
+        """The change of the matrix that adds these to its coefficients.
+
+        Each entry takes a share that follows its two diagonal ones, which is the same in any units.
+        """
+        sizes = np.outer(gram.diagonal(), gram.diagonal())
+        room = self._totals(sizes)
+        return np.asarray(sizes * (amounts / np.where(room > 0, room, 1))[self.layout.products])
+
+    def is_shown(self, values: Mapping[Variable, Array]) -> bool:
+        """Whether Q shows that the polynomial is a sum of squares, with no tolerance.
+
+        It must stay definite once it has taken up the residuals, apart from the rows that the
+        Newton polytope forces to be zero.
+        """
+        given, needed = self.coefficients, self._needed
+        part, kept = np.ix_(needed, needed), np.outer(needed, needed)
+        gram = self.matrix(values) * kept
+        if not needed.any() or not self._totals(kept.astype(float))[self._support].all():
+            return False
+        terms = np.abs(given.constant) + given.magnitude(values) + self._totals(np.abs(gram))
+        with np.errstate(all="ignore"):
+            sizes = np.outer(*[np.sqrt(gram.diagonal()[needed])] * 2)
+            scaled = (gram + self.spread(gram, self.residuals(gram, values)))[part] / sizes
+            rounding = _ROUNDING * np.linalg.norm(self.spread(gram, terms)[part] / sizes)
+        return bool(np.isfinite(scaled).all() and np.linalg.eigvalsh(scaled)[0] > rounding)
+
+    def _totals(self, entries: Array) -> Array:
+        """For each monomial, the sum of its entries."""
+        return np.asarray(np.bincount(self.layout.products.ravel(), entries.ravel()), dtype=float)
+
+    @cached_property
+    def _support(self) -> Mask:
+        """Which monomials the polynomial can have."""
+        return np.asarray(np.column_stack(self.coefficients.arrays()).any(axis=1))
+
+    @cached_property
+    def _needed(self) -> Mask:
+        """Which rows of Q the Newton polytope does not force to be zero."""
+        layout = self.layout
+        if self._support[layout.products.diagonal()].all():
+            return np.ones(len(layout.basis), dtype=bool)
+        support = set(compress(layout.monomials, self._support))
+        kept = set(newton_cut(support, len(layout.variables), layout.degree // 2))
+        return np.array([monomial in kept for monomial in layout.basis])
 
 
 def squares_in(layouts: Iterable[Layout], clauses: Mapping[Any, Sequence[Clause]]) -> list[Square]:

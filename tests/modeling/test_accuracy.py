@@ -275,3 +275,10 @@ def test_a_set_is_shown_to_be_empty(route, degree):
     rebuilt = sum(m.generator * m.polynomial.to_sympy() for m in membership.multipliers)
     assert max(map(abs, sp.Poly(rebuilt + 1, x, y).coeffs())) < 1e-6
     assert solved(by_measure(x, empty, degree)[0], route).status == "infeasible"
+
+
+def test_a_measure_is_not_feasible_while_one_of_its_rows_is_in_doubt():
+    """The row keeps its mass at 0 and 1e8, and the first nodes see only the origin."""
+    problem, mu = by_measure(-x, [x], 4)
+    problem.add_constraint(mu.integrate(x**2 * (x - 10**8) ** 2) <= 1e-12)
+    assert solved(problem).status == "failed" or problem.value == pytest.approx(-1e8, rel=1e-5)

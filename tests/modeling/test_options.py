@@ -271,3 +271,15 @@ def test_picos_can_be_set_to_return_nothing(build, monkeypatch):
     problem = build()
     assert (problem.solve(), problem.status) == (None, "optimal")
     assert problem.value == pytest.approx(LEAST, abs=1e-6)
+
+
+@pytest.mark.parametrize("duals", [None, False])
+def test_an_integral_asked_for_before_a_solution_is_applied(duals):
+    problem = rs.MomentSOSProblem()
+    mu = problem.add_measure("mu", rs.Box([x], [(0, 4)]), 4)
+    problem.add_constraint(mu.mass == 1)
+    problem.minimize = mu.integrate((x - 3) ** 2)
+    solution = problem.solve(duals=duals, apply_solution=False)
+    cube = mu.integrate(x**3)
+    solution.apply()
+    assert cube.value == pytest.approx(27, abs=1e-2)

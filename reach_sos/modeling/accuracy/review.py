@@ -4,7 +4,7 @@ An answer in monomials stands if it shows by itself that each polynomial is a su
 other is held against a solve of the same model as memberships, which are scaled and audited.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -18,8 +18,6 @@ from ..conic import POINTS, Answer, ConicModel, Linear, Matrix, Member, Outcome,
 from ..squares import Square
 from .resampling import Resampled
 from .verdict import Verdict
-
-_ROUNDING = 2e-16
 
 _ROWS = 10
 """A row may fail by this many times the residual allowed, relative to any large data."""
@@ -57,27 +55,28 @@ class Review:
         if answer.status not in POINTS:
             is_ray = answer.status is not Termination.FAILED
             return is_ray and (not self._squares or self.reference.status is answer.status)
-        if not self._meets_rows(answer.values):
+        doubtful = [s for s in self._squares if not s.is_shown(answer.values)]
+        if not self._meets_rows(answer.values, set(self._squares).difference(doubtful)):
             return False
         is_optimal = answer.status is Termination.OPTIMAL
-        doubtful = [s for s in self._squares if not is_sum_of_squares(s, answer.values)]
-        is_exact = not doubtful
-        if not self._squares or (is_exact and is_optimal and self._is_tight(answer)):
+        if not self._squares or (is_optimal and not doubtful and self._is_tight(answer)):
             return True
         reference = self.reference
         if reference.status not in POINTS:
-            return is_exact and reference.status is not Termination.UNBOUNDED
-        if reference.status is Termination.OPTIMAL and not is_optimal:
+            return not doubtful and reference.status is not Termination.UNBOUNDED
+        if not is_optimal and (doubtful or reference.status is Termination.OPTIMAL):
             return False
-        excess = self._cost(answer.values) - self._cost(reference.values)
-        if is_exact:
-            return excess <= reference.margin
-        agrees = is_optimal and abs(excess) <= reference.margin
-        return agrees and not self._is_refuted(answer, doubtful)
+        value, margin = self._cost(answer.values), reference.margin
+        if (gap := self._settings.loose_gap) > Settings.loose_gap:  # The user asked for no better.
+            margin = max(margin, 2 * gap * (1 + abs(value)))
+        excess = value - self._cost(reference.values)
+        if not doubtful:
+            return excess <= margin
+        return abs(excess) <= margin and not self._is_refuted(answer, doubtful)
 
-    def _meets_rows(self, values: Mapping[Variable, Array]) -> bool:
-        """Whether the linear rows and matrix inequalities hold, apart from the squares' own."""
-        own = {place for square in self._squares for place in (*square.places, square.place)}
+    def _meets_rows(self, values: Mapping[Variable, Array], shown: Iterable[Square]) -> bool:
+        """Whether the linear rows and matrix inequalities hold, but for those of these squares."""
+        own = {place for square in shown for place in (*square.places, square.place)}
         for place, clause in enumerate(self._model.clauses):
             if place in own or not isinstance(clause, Linear | Matrix):
                 continue
@@ -112,27 +111,3 @@ class Review:
         audits = Verdict(resampled, point, 1.0, 1.0, False, self._settings).audits
         own = {shares[square].clauses[0] for square in squares}
         return any(audits[k].counterexample is not None for k, c in enumerate(clauses) if c in own)
-
-
-def is_sum_of_squares(square: Square, values: Mapping[Variable, Array]) -> bool:
-    """Whether the Gram matrix stays definite once it has taken up its equalities' residuals.
-
-    Each entry takes a share that follows its diagonal ones, so the test is the same in any units.
-    Rows outside the Newton polytope must be zero, and are left out.
-    """
-    given, support = square.coefficients, square.support
-    part = np.ix_(*[square.needed_rows()] * 2)
-    gram, products = square.matrix(values)[part], square.layout.products[part]
-
-    def totals(entries: Array) -> Array:
-        return np.asarray(np.bincount(products.ravel(), entries.ravel(), len(given)), dtype=float)
-
-    with np.errstate(all="ignore"):
-        sizes = np.outer(*[np.sqrt(gram.diagonal())] * 2)
-        room = totals(sizes**2)
-        shares = sizes / room[products]
-        scaled = gram / sizes + shares * (given.at(values) - totals(gram))[products]
-        terms = np.abs(given.constant) + given.magnitude(values) + totals(np.abs(gram))
-        rounding = _ROUNDING * np.linalg.norm(shares * terms[products])
-    is_whole = gram.size and np.isfinite(scaled).all() and room[support].all()
-    return bool(is_whole and np.linalg.eigvalsh(scaled)[0] > rounding)

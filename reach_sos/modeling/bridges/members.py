@@ -5,7 +5,7 @@ beside the largest says nothing of the rest. A membership has nodes that follow 
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -29,7 +29,7 @@ _MOST_NODES, _NODES_PER_MONOMIAL = 1000, 4
 """A membership has a node for every monomial up to its degree. If it passes both of these, it would
 cost far more than the constraint as it was written."""
 
-_RIDGE = 1e-14
+_RIDGE = 1e-13
 """This share of a Gram matrix's diagonal keeps it definite, as `get_sos_decomp` needs it to be."""
 
 
@@ -74,7 +74,8 @@ class AsMembers:
                     for points, masses in share.point_masses(own)
                 )
                 if square.gram in self._replaced:
-                    values[square.gram] = square.packed(_gram(square, share, own[0]))
+                    gram = _matched(square, _gram(square, share, own[0]), values)
+                    values[square.gram] = square.packed(gram)
             for place, dual in zip(square.places, square.signs * moments, strict=True):
                 add(place, np.array([dual]))
             add(square.place, np.asarray(moments)[square.layout.products].ravel())
@@ -122,7 +123,17 @@ def _gram(square: Square, share: SampledShare, answer: Answer) -> Array:
         inward = sampling.geometry.frame.inward
         roots = [compose(root, inward) for root in sampling.root_polynomials(answer.factors[0])]
     table = np.array([[float(root[m]) for m in basis] for root in roots]).reshape(-1, len(basis))
-    gram = table.T @ table
-    sizes = gram.diagonal()
-    least = sizes[sizes > 0].min(initial=1) if sizes.any() else _RIDGE
-    return np.asarray(gram + _RIDGE * np.diag(np.maximum(sizes, least)))
+    return np.asarray(table.T @ table)
+
+
+def _matched(square: Square, gram: Array, values: Mapping[Variable, Array]) -> Array:
+    """A definite matrix near `gram`, with the residuals taken up if that brings it nearer."""
+    used = np.asarray(gram.diagonal() > 0)
+    sizes = gram.diagonal()[used]
+    diagonal = np.diag(np.where(used, gram.diagonal(), sizes.min(initial=1)))
+    found = [gram + _RIDGE * diagonal]
+    matched = gram + square.spread(gram, square.residuals(gram, values))
+    scaled = matched[np.ix_(used, used)] / np.outer(np.sqrt(sizes), np.sqrt(sizes))
+    if used.any() and np.isfinite(scaled).all():
+        found.append(matched + (_RIDGE - min(0, np.linalg.eigvalsh(scaled)[0])) * diagonal)
+    return np.asarray(min(found, key=lambda own: np.abs(square.residuals(own, values)).max()))
