@@ -105,10 +105,16 @@ class Verdict:
             audit.can_refit and audit.is_open for audit in self.audits.values()
         )
 
-    def rank(self) -> tuple[bool, bool, bool, float]:
+    def rank(self) -> tuple[bool, bool, bool, bool, float]:
         """Lower is better, among solves on the same nodes."""
         status = self.solved.status
-        return not self.is_close, status not in POINTS, status not in RAYS, self.error
+        return (
+            not self.is_close,
+            status not in POINTS,
+            status not in RAYS,
+            self.is_unmet,
+            self.error,
+        )
 
     @cached_property
     def audits(self) -> dict[int, Audit]:
