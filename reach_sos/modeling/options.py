@@ -1,6 +1,7 @@
 """The options of picos, as a problem holds them and as each kind of solver gets them."""
 
 import math
+import time
 from dataclasses import replace
 
 import picos
@@ -45,6 +46,13 @@ def for_picos(options: picos.Options) -> picos.Options:
     return picos.Options(**changed)
 
 
+def in_time(options: picos.Options, settings: Settings) -> picos.Options:
+    """The options for one more run of a picos solver, which gets only the time that is left."""
+    if options.timelimit is None:
+        return options
+    return options.updated(timelimit=max(1, math.ceil(settings.deadline - time.monotonic())))
+
+
 def check_limits(options: picos.Options) -> None:
     for name in ("timelimit", "max_iterations"):
         if options[name] is not None and not options[name] >= 0:
@@ -60,6 +68,10 @@ def report_unsupported(options: picos.Options) -> None:
                 raise UnsupportedOptionError(message)
             if options.verbosity >= 0:
                 print(message)
+
+
+def with_default_tolerances(options: picos.Options) -> picos.Options:
+    return picos.Options(**{k: v for k, v in options.nondefaults.items() if not k.endswith("_tol")})
 
 
 def has_limits(options: picos.Options) -> bool:

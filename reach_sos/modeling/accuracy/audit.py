@@ -55,7 +55,7 @@ class Audit:
 
     Of a ray, only the part with the unknowns counts. For a measure, `row` replaces the dual's
     polynomial by the one that it integrates. `tolerance` is how negative the polynomial may be,
-    relative to its terms with unknowns. `joint` has the other shares of a sparse membership.
+    relative to its terms with unknowns. `joint` has the problem's other members.
     """
 
     def __init__(
@@ -67,7 +67,7 @@ class Audit:
         row: Array | None = None,
         joint: Joint | None = None,
     ) -> None:
-        self._joint = joint
+        self._joint, self._resampled, self._place = joint, resampled, place
         self._is_one_of_many = resampled.original.has_many_cones
         clause = resampled.original.clauses[place]
         assert isinstance(clause, Member | Moments) and clause.source is not None
@@ -146,6 +146,8 @@ class Audit:
         first, depth = self._first, SHALLOW if self._is_one_of_many else DEEP
         found = find_troughs(self._poly, first.conditions, hints, first.is_shaped, depth)
         count, kept = len(found.minima), ~self._is_noise(found.points, found.values)
+        for k in np.flatnonzero(~kept[:count]):
+            kept[k] = self._is_pinned(found.minima[k], found.values[k], _LAST_DIGITS)
         # Far out, a share also has troughs that are only the errors of its links.
         doubtful = kept[:count] & self._is_beyond(found.minima) & (found.values[:count] < 0)
         for k in np.flatnonzero(doubtful):
@@ -176,6 +178,9 @@ class Audit:
         if self._is_ray:
             return min(self._size, self._ray_margin / self._tolerance / 10)
         floor = min(1, self._size)
+        if floor < 1 and self.is_member and self._known.is_zero():
+            # All of it may be noise, as an idle multiplier is. Then only the other data can tell.
+            floor = min(1, max(floor, self._resampled.sizes[self._place]))
         # An objective shows what size matters. Without one, only the data can.
         known = isinstance(self.source, Statement) and self.source.function.known_part() is not None
         if known and not self._has_objective:
@@ -203,7 +208,12 @@ class Audit:
     def counterexample(self) -> Array | None:
         """A point of the set where the polynomial is more negative than errors can explain."""
         points, depths = self._negatives
-        return self._first_in_set(points[depths > self._allowance(points)]) if len(points) else None
+        if not len(points):
+            return None
+        deep, troughs = depths > self._allowance(points), self._troughs
+        for k in range(int((troughs.values[: len(troughs.minima)] < 0).sum())):
+            deep[k] = deep[k] or self._is_pinned(points[k], -depths[k], 1)
+        return self._first_in_set(points[deep])
 
     def stray(self, error: float) -> Array | None:
         """A point at which the measure's mass would gain more than `error`.
@@ -229,6 +239,13 @@ class Audit:
             return np.zeros(len(points), dtype=bool)
         far[far] = -values[far] < _LAST_DIGITS * self._allowance(points[far])
         return far
+
+    def _is_pinned(self, point: Array, value: float, share: float) -> bool:
+        """Whether another member stops this `share` of the unknowns' errors lifting a value."""
+        error, source = share * self._tolerance, self.source
+        if not (self._joint and isinstance(source, Statement) and value < -error * self._floor):
+            return False
+        return self._joint.is_pinned(source, point, error, -error * self._floor)
 
     def _is_real(self, point: Array, level: float) -> bool:
         """For a share, whether the whole polynomial falls below `level` through a low point."""
