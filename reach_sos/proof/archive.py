@@ -23,6 +23,8 @@ MAX_BYTES = 512 * 2**20
 _MEMBERS = {"system.toml": 4 * 2**20, "proof.json": 64 * 2**20, "numbers.npy": MAX_BYTES}
 _PER_BYTE = {"system.toml": (2000, 100), "proof.json": (300, 32), "numbers.npy": (10, 2.2)}
 """The nanoseconds and the bytes that it can take to read a member, for each of its own bytes."""
+_DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, OSError, OverflowError, RuntimeError, ValueError
+"""What zipfile raises at a damaged header, as for an offset that no file can have."""
 
 
 def encode(proof: Proof) -> bytes:
@@ -63,7 +65,7 @@ def _unpack(data: bytes) -> list[bytes]:
             return [_member(archive, names, name, limit) for name, limit in _MEMBERS.items()]
     except InvalidProof:
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+    except _DAMAGE as error:
         raise InvalidProof(f"the file is not a whole zip archive: {error}") from None
 
 
