@@ -1,5 +1,6 @@
 """Floating-point evaluation of a formula at many points, by running its tape in batches."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from itertools import groupby
@@ -27,6 +28,8 @@ _CALL = 4000
 """The nanoseconds that a batch takes however few the points."""
 _ENTRY = 2
 """The nanoseconds to read or write an entry, on the scale of `FloatMap.work`."""
+_HUGE = 1e60
+"""A larger operand or result of a call may make up for an underflow in some product."""
 _QUICK = np.multiply, np.minimum, np.maximum, np.abs, np.sign, np.reciprocal, np.sqrt
 _SLOW = 5
 """What any other function costs, in entries."""
@@ -67,8 +70,8 @@ class FloatFormula:
 class FloatCalls:
     """A formula with calls, from (N, n) to (N, m) arrays. It is NaN where a node is undefined.
 
-    In a tape's matrix products, one entry that is not finite spoils others. The few points where
-    that happens are evaluated again, by `pointwise`.
+    In a tape's matrix products, one entry that is not finite spoils others, and so does a call
+    with a huge or tiny operand. Those points are evaluated again, by `pointwise`.
 
     Args:
         noise: The rounding error that each coordinate may carry, however small it is.
@@ -88,6 +91,7 @@ class FloatCalls:
         values = np.ascontiguousarray(found[:, : len(self._formula.outputs)])
         if len(spoilt := _spoilt(points, found)):
             again, undefined = values_at(self._formula, points[spoilt], self._noise)
+            again.value[np.abs(again.value) == math.ulp(0)] = 0
             values[spoilt] = np.where(undefined[:, None], np.nan, again.value)
         return values
 
@@ -205,7 +209,14 @@ class _Entrywise:
         self.cost = float(operands.size) + _SLOW * len(batch) * (self._function not in _QUICK)
 
     def fill(self, out: Array, table: Array, absolute: bool) -> None:
-        self._function(*[table[rows] for rows in self._operands], out=out)
+        """A call gives NaN if it could hide an overflow, or magnify an underflow."""
+        operands = [table[rows] for rows in self._operands]
+        self._function(*operands, out=out)
+        for part in (*operands, out) if self._function is not np.multiply else ():
+            np.copyto(out, np.nan, where=np.abs(part) > _HUGE)
+        if self._function in (np.log, np.power):
+            is_steep = self._function is np.log or operands[1] < 1
+            np.copyto(out, np.nan, where=is_steep & (operands[0] < np.finfo(float).tiny))
 
 
 def _batches(tape: Tape, last: Sequence[Instruction]) -> Iterator[list[Instruction]]:

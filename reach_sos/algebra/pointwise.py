@@ -1,10 +1,12 @@
 """The arithmetic that evaluates a formula in floating point, one node at a time.
 
 It is slower than a tape, but one node's overflow can't spoil another, and it estimates its own
-rounding. So it can tell where a function is undefined from where rounding makes it seem so.
+rounding. So it can tell where a function is undefined from where rounding makes it seem so. If a
+term overflows or underflows, it starts again with floats that have no limit on their exponent.
 """
 
 import math
+import sys
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -14,10 +16,11 @@ from flint import fmpq
 
 from ..support.arrays import Array, Mask
 from .derivatives import SIGN, Differentiation
-from .exact import Rational
+from .exact import Rational, exponent_of
 from .floats import ROUNDING
 from .formula import CallNode, Formula
 from .functions import ABS, ATAN, COS, EXP, LOG, MAX, MIN, PI, SIN, TAN, TANH, Function, power
+from .wide import Wide, where
 
 UFUNCS: dict[Function, np.ufunc] = {
     EXP: np.exp,
@@ -85,13 +88,20 @@ def values_at(formula: Formula, points: Array, noise: Array | float = 0) -> tupl
     """The (N, m) components, and the points where some node is undefined.
 
     A root's argument counts as zero if rounding, and the `noise` in each coordinate, explain why
-    it is negative.
+    it is negative. A component that is too small for a float keeps its sign.
     """
-    arithmetic = _Values(points, ROUNDING * np.abs(points) + noise)
     values, errors = np.empty((2, len(points), len(formula.outputs)))
-    with np.errstate(all="ignore"):
-        for k, component in enumerate(formula.evaluate(arithmetic)):
-            values[:, k], errors[:, k] = component
+    try:
+        with np.errstate(all="ignore", over="raise", under="raise"):
+            arithmetic = _Values(points, noise, is_wide=False)
+            for k, component in enumerate(formula.evaluate(arithmetic)):
+                values[:, k], errors[:, k] = component
+    except FloatingPointError:
+        with np.errstate(all="ignore"):
+            arithmetic = _Values(points, noise, is_wide=True)
+            for k, (value, error) in enumerate(formula.evaluate(arithmetic)):
+                near, least = value.floats(), np.sign(value.mantissa) * math.ulp(0)
+                values[:, k], errors[:, k] = np.where(near == 0, least, near), error.floats()
     return Rounded(values, errors), arithmetic.undefined
 
 
@@ -101,20 +111,34 @@ def slopes_at(formula: Formula, points: Array) -> Array:
     with np.errstate(all="ignore"):
         for k, jet in enumerate(formula.evaluate(Differentiation(_Slopes(points)))):
             for axis, partial in jet.partials.items():
-                slopes[:, k, axis] = partial
+                slopes[:, k, axis] = partial.floats()
     return np.where(np.isfinite(slopes), slopes, 0)
 
 
+def _float(value: Rational) -> Any:
+    number = np.float64(rounded(value))
+    if value and not sys.float_info.min <= abs(number) < math.inf:
+        raise FloatingPointError
+    return number
+
+
+def _wide(value: Rational) -> Wide:
+    exponent = exponent_of(value) if value else 0
+    return Wide(float(value / fmpq(2) ** exponent), exponent)
+
+
 class _Values:
-    def __init__(self, points: Array, errors: Array) -> None:
-        self._points, self._errors = points, errors
+    def __init__(self, points: Array, noise: Array | float, is_wide: bool) -> None:
+        self._points, self._errors = points, ROUNDING * np.abs(points) + noise
+        self._is_wide = is_wide
         self.undefined = np.zeros(len(points), dtype=bool)
 
     def variable(self, axis: int) -> Rounded:
-        return Rounded(self._points[:, axis], self._errors[:, axis])
+        columns = self._points[:, axis], self._errors[:, axis]
+        return Rounded(*(map(Wide, columns) if self._is_wide else columns))
 
     def constant(self, value: fmpq) -> Rounded:
-        number = np.float64(rounded(value))
+        number = _wide(value) if self._is_wide else _float(value)
         return Rounded(number, ROUNDING * abs(number))
 
     def sum(self, terms: Sequence[Rounded]) -> Rounded:
@@ -129,6 +153,8 @@ class _Values:
         return Rounded(value, (abs(base.value) + base.error) ** exponent - abs(value))
 
     def call(self, function: Function, operands: Sequence[Rounded]) -> Rounded:
+        if function == PI:
+            return self.constant(fmpq(*math.pi.as_integer_ratio()))
         if needs_sign(function):
             ((argument, error),) = operands
             self.undefined |= argument < -error
@@ -148,21 +174,21 @@ class _Slopes:
         self._points = points
 
     def variable(self, axis: int) -> Any:
-        return self._points[:, axis]
+        return Wide(self._points[:, axis])
 
     def constant(self, value: fmpq) -> Any:
-        return np.float64(rounded(value))
+        return _wide(value)
 
     def sum(self, terms: Sequence[Any]) -> Any:
         return sum(terms)
 
     def product(self, left: Any, right: Any) -> Any:
         value = left * right
-        return np.where(np.isfinite(value), value, 0)
+        return where(np.isfinite(value.mantissa), value, Wide(0))
 
     def power(self, base: Any, exponent: int) -> Any:
         return base**exponent
 
     def call(self, function: Function, operands: Sequence[Any]) -> Any:
         clipped = [np.maximum(operands[0], 0)] if needs_sign(function) else operands
-        return applied(function, clipped)
+        return applied(function, clipped) if operands else Wide(math.pi)

@@ -89,7 +89,7 @@ class Tape:
         if not any(operand.weights for operand in operands):
             with np.errstate(all="ignore"):
                 number = applied(function, [rounded(operand.constant) for operand in operands])
-            if np.isfinite(number):
+            if np.finfo(float).tiny <= abs(number) < np.inf:
                 return self.constant(dyadic(float(number)))
         exponent = function.exponent
         if exponent.denominator == 1 and exponent < -1:

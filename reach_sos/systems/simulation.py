@@ -20,8 +20,6 @@ Move: TypeAlias = tuple[Array, Indices, Array]
 _PERSISTENCE = (0.0, 0.0, 0.5, 0.8, 0.95, 0.99, 1.0)
 """An orbit's chance of keeping its last disturbance, or its last choice of mode."""
 _REDRAWS = 4
-_UNDERFLOWING = 1e-100
-"""Nearer to zero, 1/x may overflow in a bounded term such as sin(x)/x."""
 _ENTRY = 10
 """The nanoseconds that a step spends on each argument, apart from the map itself."""
 
@@ -171,7 +169,6 @@ def has_overflowed(system: System, orbits: Orbits) -> bool:
     last = orbits.points[lengths[stopped], stopped]
     noise = draw_disturbances(system, len(last), np.random.default_rng(0))
     arguments = np.hstack([last, noise, orbits.parameters[stopped]])
-    arguments = arguments[~((last != 0) & (np.abs(last) < _UNDERFLOWING)).any(axis=1)]
     for number in (number for number in dynamics.modes if not dynamics.expands(number)):
         mode = system._float_modes[number]
         images, undefined = values_at(dynamics.formula(number), arguments, mode.noise)
