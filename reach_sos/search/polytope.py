@@ -2,30 +2,27 @@
 
 import numbers
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from ..algebra.exact import sympy_number
-from ..algebra.floats import as_points
-from ..algebra.sets import Box
-from ..proof.archive import encode
-from ..proof.checker import check
-from ..proof.intervals import common, halved, hull
-from ..proof.model import Claim, Run, Tail
+from ..algebra.floats import as_points, normalized
+from ..proof.forms import of_box
+from ..proof.intervals import hull
+from ..proof.model import Claim, Proof
+from ..proof.pieces import Output
 from ..proof.runs import box_of_starts, first_states
 from ..proof.stepping import States
-from ..proof.tails import Chain, limits
+from ..result.invariant import polytope_of
 from ..support.arrays import Array
 from ..support.errors import InputError
 from ..support.messages import at
 from ..support.threads import one_thread
-from ..systems.dynamics import Transition
-from ..systems.system import System, dynamics_of, require_system
+from ..systems.system import System, require_system, with_horizon
 from .budget import Budget, GaveUp
 from .evidence.closing import find_tail
 from .evidence.draft import blank_draft
+from .evidence.redundancy import implications
 from .evidence.runner import Course
 from .orbits.affine import affine_map_of
 from .orbits.survey import survey_of
@@ -45,7 +42,7 @@ def invariant_polytope(
     The system must be linear or affine, and stable. If its initial set is the origin, this is an
     outer approximation of the minimal robust positively invariant set, as tube MPC needs. The
     checker accepts the exact polytope, and its rows are then scaled to length 1 in floating point.
-    The horizon, the state set and the unsafe sets play no part.
+    Redundant rows are left out. The horizon, the state set and the unsafe sets play no part.
 
     Args:
         system: The system, as from `linear_system`.
@@ -67,6 +64,7 @@ def invariant_polytope(
         asked = np.zeros((0, n)) if directions is None else as_points(directions, n)
     if not np.isfinite(asked).all():
         raise InputError("the directions must be finite")
+    asked = np.array([normalized(row) for row in asked if row.any()]).reshape(-1, n)
     _require_stable(system)
     try:
         with one_thread():
@@ -90,48 +88,26 @@ def _require_stable(system: System) -> None:
 
 
 def _polytope(given: System, asked: Array, tolerance: float) -> tuple[Array, Array]:
-    budget = Budget(EFFORTS["normal"].leading)
-    system = _from_one_part(given, budget)
+    budget, system = Budget(EFFORTS["normal"].leading), with_horizon(given, None)
     draft, survey = blank_draft(system, Claim.ALL_TIME, budget), survey_of(system, Claim.ALL_TIME)
     course = Course(draft.proof(), survey, budget, tolerance, asked)
-    entering = first_states(course.blank, 0, box_of_starts(course.blank, 0), degree=1)
+    entering = _starts(course.blank)
     tail = entering and find_tail(course, entering, survey.extremes.hull)
-    if not (entering and tail):
+    if not tail:
         larger = f"try a larger one, up to {_MOST_TOLERANCE:g}, or " * (tolerance < _MOST_TOLERANCE)
         raise GaveUp(
             f"the system contracts too slowly for this tolerance; {larger}use reach with a horizon"
         )
     if 2 * (system.dimension + len(asked)) * tail.steps * system.dimension > _MOST_ENTRIES:
         raise GaveUp("it would have too many rows, so try a larger tolerance")
-    check(encode(replace(course.blank, trees=[Run((), tail=tail)])), system=system)
-    return _rows(course, entering, tail)
+    # The output plays no part, and one that fits a union need not fit its parts' own roundings.
+    anywhere = Output(np.ones_like(tail.output.sides) * [-1e300, 1e300], tail.output.directions)
+    return polytope_of(given, course.blank, replace(tail, output=anywhere), implications)
 
 
-def _from_one_part(system: System, budget: Budget) -> System:
-    """The map and its disturbance alone. A union of initial sets becomes the box around it."""
-    initial = system.initial[0]
-    if len(system.initial) > 1:
-        blank = blank_draft(system, Claim.ALL_TIME, budget).proof()
-        sides = hull([box_of_starts(blank, part) for part in range(len(system.initial))])
-        initial = Box(system.variables, [tuple(map(sympy_number, side)) for side in sides])
-    dynamics = Transition(dynamics_of(system).formula(0))
-    return System(dynamics, initial, disturbance=system.disturbance)
-
-
-def _rows(course: Course, entering: States, tail: Tail) -> tuple[Array, Array]:
-    """The faces of the tail's box, and each of its directions between its two limits."""
-    box = np.array(tail.box, object)
-    chain = Chain(course.stepper, entering, box, tail.output.directions)
-    carried, links = zip(*islice(chain, tail.steps), strict=True)
-    middle, radius = (part.astype(float) for part in halved(box))
-    scales = np.divide(1, radius, out=np.zeros(len(box)), where=radius > 0)
-    normals = np.vstack([rows.table for rows in carried]) * scales
-    pairs = zip(carried, limits(links), strict=False)
-    ends = np.vstack([bounds / rows.unit[:, None] for rows, bounds in pairs]).astype(float)
-    ends += (normals @ middle)[:, None]
-    faces = common(box, chain.ranges(links)[: len(box)])
-    normals[: len(box)], ends[: len(box)] = np.eye(len(box)), np.where(radius[:, None], faces, box)
-    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-    kept = lengths[:, 0] > 0
-    normals, ends = normals[kept] / lengths[kept], ends[kept] / lengths[kept]
-    return np.vstack([normals, -normals]), np.r_[ends[:, 1], -ends[:, 0]]
+def _starts(blank: Proof) -> States | None:
+    """The initial set, or the box around a union."""
+    boxes = [box_of_starts(blank, part) for part in range(len(blank.system.initial))]
+    if len(boxes) == 1:
+        return first_states(blank, 0, boxes[0], degree=1)
+    return States(of_box(box := hull(boxes)), box, len(box))

@@ -173,6 +173,9 @@ def _size(course: Course, box: Exact) -> float:
 
 
 def _share_left(course: Course, box: Exact) -> float:
+    """A polytope that was asked for keeps to its tolerance, however small it is."""
+    if course.asked is not None:
+        return course.faded
     return course.faded / min(1, max(_size(course, box), course.faded / _MOST_LEFT))
 
 
