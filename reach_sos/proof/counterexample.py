@@ -13,6 +13,7 @@ from ..support.errors import InvalidProof
 from ..systems.dynamics import Dynamics
 from ..systems.system import System, dynamics_of, parameter_sides
 from .elementary import MayBeUndefined
+from .factored import evaluated
 from .interval_arithmetic import IntervalArithmetic
 from .model import Counterexample
 from .ranges import ranges_on
@@ -70,9 +71,8 @@ def _follow(system: System, orbit: Counterexample, bits: int) -> str | None:
 
 def _fires(dynamics: Dynamics, mode: int, box: Sequence[Interval], bits: int) -> bool:
     """Whether the mode's guard certainly holds. Those of all modes must be defined."""
-    arithmetic = IntervalArithmetic(box, bits)
     verdicts = [
-        [_meets(c.relation, c.formula.evaluate(arithmetic)[0]) for c in dynamics.comparisons(other)]
+        [_meets(c.relation, _ranges(c.formula, box, bits)[0]) for c in dynamics.comparisons(other)]
         for other in dynamics.modes
     ]
     return all(verdicts[mode]) and _hold(dynamics.guard(mode), box)
@@ -80,8 +80,15 @@ def _fires(dynamics: Dynamics, mode: int, box: Sequence[Interval], bits: int) ->
 
 def _image(dynamics: Dynamics, mode: int, box: Sequence[Interval], bits: int) -> list[Interval]:
     if isinstance(meaning := dynamics.meaning(mode), Formula):
-        return meaning.evaluate(IntervalArithmetic(box, bits))
+        return _ranges(meaning, box, bits)
     return [_widened(side, bits) for side in ranges_on(meaning, box)]
+
+
+def _ranges(formula: Formula, box: Sequence[Interval], bits: int) -> list[Interval]:
+    try:
+        return formula.evaluate(IntervalArithmetic(box, bits))
+    except MayBeUndefined:
+        return evaluated(formula, IntervalArithmetic(box, bits), factored=True)
 
 
 def _meant(region: SemialgebraicSet) -> Sequence[Condition]:

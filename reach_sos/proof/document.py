@@ -34,9 +34,10 @@ from .pieces import OrientedBox, Output, Piece
 from .ranges import check_size
 from .squares import basis_of
 
-FORMAT = 2
+FORMAT = 3
 """Format 1 is written for a polynomial system with no horizon or uncertain parameter, if its
-proof has no runs, models, cut conditions or oppositions."""
+proof has no runs, models, cut conditions or oppositions. Format 3 is written only if a run or a
+model is factored."""
 MAX_MODEL_DEGREE = 12
 MAX_DEPTH = 200
 MAX_ORDER = 3000
@@ -78,6 +79,7 @@ def to_document(proof: Proof) -> tuple[dict[str, Any], Array]:
             "outputs": outputs(node.outputs) if node.outputs else None,
             "tail": tail
             and {"box": _texts(tail.box), "steps": tail.steps, "output": outputs([tail.output])},
+            **({"factored": True} if node.factored else {}),
         }
 
     def outputs(listed: Sequence[Output]) -> Any:
@@ -89,8 +91,8 @@ def to_document(proof: Proof) -> tuple[dict[str, Any], Array]:
     is_old = system.horizon is None and system.parameters is None
     is_old = is_old and dynamics_of(system).is_polynomial and not (proof.trees or proof.divisions)
     is_old = is_old and all(map(_is_old, proof.evidence.values()))
-    document = {
-        "format": 1 if is_old else FORMAT,
+    document: dict[str, Any] = {
+        "format": 1 if is_old else 3 if _is_factored(proof) else 2,
         "claim": proof.claim.value,
         "safe": proof.safe,
         "bounds": proof.bounds and _texts(proof.bounds),
@@ -112,7 +114,13 @@ def to_document(proof: Proof) -> tuple[dict[str, Any], Array]:
         document["runs"] = list(map(tree, proof.trees))
     if proof.divisions:
         document["models"] = {str(k): _plain_division(v) for k, v in proof.divisions.items()}
+    if proof.factored:
+        document["factored"] = sorted(map(str, proof.factored))
     return document, np.concatenate(chunks).astype("<f8")
+
+
+def _is_factored(proof: Proof) -> bool:
+    return bool(proof.factored) or any(run.factored for run in proof.runs)
 
 
 def _is_old(node: Evidence) -> bool:
@@ -146,6 +154,7 @@ def from_document(document: Any, numbers: Array, system: System) -> Proof:
     bounds, orbit = document.get("bounds"), document.get("counterexample")
     trees = _field(document, "runs", list) if version > 1 else []
     models = _typed(document.get("models", {}), dict, "'models'") if version > 1 else {}
+    factored = _typed(document.get("factored", []), list, "'factored'")
     proof = Proof(
         system,
         Claim(claim),
@@ -158,9 +167,12 @@ def from_document(document: Any, numbers: Array, system: System) -> Proof:
         None if orbit is None else read_counterexample(orbit),
         tuple(_tree(node, arrays, system, 0) for node in trees),
         {_source(name): _division(node, 0) for name, node in models.items()},
+        frozenset(_source(_typed(name, str, "a source")) for name in factored),
     )
     if version == 1 and not all(map(_is_old, proof.evidence.values())):
         raise InvalidProof("a cut condition or an opposition needs format 2")
+    if version < 3 and _is_factored(proof):
+        raise InvalidProof("a factored run or model needs format 3")
     return proof
 
 
@@ -215,7 +227,8 @@ def _tree(node: Any, arrays: _Arrays, system: System, depth: int) -> Run | Fork:
         if others or len(box) != height or steps > MAX_TAIL_STEPS:
             raise InvalidProof(f"a tail does not fit its run, or has over {MAX_TAIL_STEPS} steps")
         tail = Tail(box, steps, output)
-    return Run(outputs, degree, _field(node, "corners", bool), frames, tail)
+    factored = _typed(node.get("factored", False), bool, "'factored'")
+    return Run(outputs, degree, _field(node, "corners", bool), frames, tail, factored)
 
 
 def _division(node: Any, depth: int) -> Division | int:

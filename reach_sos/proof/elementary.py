@@ -17,6 +17,8 @@ from ..algebra.geometry import Interval
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
 
+SOFTPLUS, LOGADDEXP = Function("softplus"), Function("logaddexp")
+"""log(1 + exp(x)) and log(exp(a) + exp(b)). No formula calls them, but `factored` does."""
 RANGE = 1100
 """The binary exponent past which a value overflows."""
 _LARGEST_EXPONENT = 700
@@ -40,11 +42,14 @@ def arb_precision(bits: int) -> Iterator[None]:
 
 
 def value_at(function: Function, x: Rational, bits: int) -> Interval:
-    """To about so many bits. `x` must be in the domain. Not for `min` or `max`."""
+    """To about so many bits. `x` must be in the domain. For a function of one operand."""
     if function == ABS:
         return abs(x), abs(x)
     if function.name == "power":
         return _root(x, *function.exponent.as_integer_ratio(), bits)
+    if function == SOFTPLUS:
+        lo, hi = (value_at(LOG, 1 + end, bits) for end in value_at(EXP, -abs(x), bits))
+        return max(x, 0) + lo[0], max(x, 0) + hi[1]
     # At any other rational point the value is irrational, so it is never on the grid.
     if x == int(function == LOG):
         return (fmpq(int(function in (EXP, COS))),) * 2

@@ -14,7 +14,7 @@ from flint import fmpq, fmpq_mat, fmpq_poly
 from ..algebra.exact import Rational, exponent_of
 from ..algebra.functions import ABS, ATAN, COS, EXP, LOG, SIN, TAN, TANH, Function, power
 from ..algebra.geometry import Interval
-from .elementary import MayBeUndefined
+from .elementary import SOFTPLUS, MayBeUndefined
 from .interval_arithmetic import IntervalArithmetic, intersection
 
 _BITS = 48
@@ -88,6 +88,9 @@ def _curvature(function: Function, x: Interval, f: Interval) -> Interval:
     if function == ATAN:
         below = _PLAIN.sum([(fmpq(1),) * 2, _PLAIN.power(x, 2)])
         return _times(-2, _PLAIN.product(x, _PLAIN.power(below, -2)))
+    if function == SOFTPLUS:
+        square = _PLAIN.power(_PLAIN.call(TANH, [_times(fmpq(1, 2), x)]), 2)
+        return _times(fmpq(1, 4), _minus((fmpq(1),) * 2, square))
     if function == LOG:
         return _times(-1, _PLAIN.power(x, -2))
     p = fmpq(*function.exponent.as_integer_ratio())

@@ -8,7 +8,7 @@ from ..algebra.exact import Rational, exponent_of
 from ..algebra.functions import ABS, COS, LOG, MAX, MIN, PI, SIN, TAN, Function, power
 from ..algebra.geometry import Interval
 from ..support.meter import Work, announce
-from .elementary import RANGE, MayBeUndefined, pi, value_at
+from .elementary import LOGADDEXP, RANGE, SOFTPLUS, MayBeUndefined, pi, value_at
 
 
 class IntervalArithmetic:
@@ -22,6 +22,12 @@ class IntervalArithmetic:
 
     def constant(self, value: Rational) -> Interval:
         return value, value
+
+    def range_of(self, value: Interval) -> Interval:
+        return value
+
+    def anywhere_in(self, side: Interval) -> Interval:
+        return side
 
     def sum(self, terms: Sequence[Interval]) -> Interval:
         total = terms[0]
@@ -42,6 +48,10 @@ class IntervalArithmetic:
         if function in (MIN, MAX):
             lo, hi = map(min if function == MIN else max, *operands)
             return lo, hi
+        if function == LOGADDEXP:
+            pairs = zip(*operands, strict=True)
+            values = [(max(a, b), value_at(SOFTPLUS, -abs(a - b), self._bits)) for a, b in pairs]
+            return self._around(*(top + end for top, ends in values for end in ends))
         ((lo, hi),) = operands
         _check_domain(function, lo, hi)
         ends = value_at(function, lo, self._bits)

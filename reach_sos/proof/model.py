@@ -71,6 +71,7 @@ class Patch(NamedTuple):
 
     choices: tuple[Choice, ...]
     degree: int
+    factored: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,6 +211,7 @@ class Run:
         corners: Whether the box beside the run is also bounded at its corners.
         frames: Before each of these steps, how many columns to keep, and the frame in which
             the others are boxed.
+        factored: Whether formulas are evaluated in factored form, in the tail too.
     """
 
     outputs: Sequence[Output]
@@ -217,6 +219,7 @@ class Run:
     corners: bool = False
     frames: Mapping[int, tuple[int, Array]] = field(default_factory=dict)
     tail: Tail | None = None
+    factored: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -244,6 +247,7 @@ class Proof:
         bounds: The claimed range of each variable, if any.
         trees: The runs from each initial part, if there are any.
         divisions: For each source whose image is modelled, its patches.
+        factored: The sources among those whose formulas are evaluated in factored form.
     """
 
     system: System
@@ -257,6 +261,7 @@ class Proof:
     counterexample: Counterexample | None = None
     trees: Sequence[Run | Fork] = ()
     divisions: Mapping[Source, Division | int] = field(default_factory=dict)
+    factored: frozenset[Source] = frozenset()
 
     def under_modes(self, kind: str, number: int) -> Iterator[Source]:
         """An initial part or a piece under every mode, patch by patch where it is divided."""
@@ -269,7 +274,9 @@ class Proof:
 
     def patch_of(self, source: Source) -> Patch:
         assert source.patch is not None
-        return patches_of(self.divisions[source._replace(patch=None)])[source.patch]
+        whole = source._replace(patch=None)
+        patch = patches_of(self.divisions[whole])[source.patch]
+        return patch._replace(factored=whole in self.factored)
 
     @cached_property
     def runs(self) -> Sequence[Run]:

@@ -59,14 +59,14 @@ def modelled(
         # No guard is assumed until all are seen to be defined.
         guard = [composed(g, point) for g in dynamics.guard_polynomials(mode)]
         for comparison in dynamics.comparisons(mode):
-            (value,) = comparison.formula.evaluate(arithmetic)
+            (value,) = arithmetic.components(comparison.formula, patch.factored)
             (poly, radius), (lo, hi) = value.body, value.side
             guard.append(poly + radius if hi >= 0 else 0 * poly + hi)
             if comparison.is_equality:
                 guard.append(radius - poly if lo <= 0 else 0 * poly - lo)
         conditions |= {f"guard {k}": Condition(g) for k, g in enumerate(guard)}
         arithmetic.known += guard
-        image = arithmetic.components(dynamics.meaning(mode))
+        image = arithmetic.components(dynamics.meaning(mode), patch.factored)
     except MayBeUndefined as error:
         doubt = str(error)
     conditions |= {f"kink {k}": Condition(g) for k, g in arithmetic.assumed.items()}

@@ -77,6 +77,7 @@ def check_run(proof: Proof, stepper: Stepper, part: int, box: Exact, run: Run) -
     orbit that goes on. What lies past that end is not confirmed, since no state needs it.
     """
     announce(lambda: Work(300_000 + 5000 * len(box) ** 2))
+    stepper = stepper.factored if run.factored else stepper
     states = first_states(proof, part, box, run.degree)
     for step, output in enumerate(run.outputs, 1):
         announce(lambda: Work(300_000))

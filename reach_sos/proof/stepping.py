@@ -1,6 +1,7 @@
 """One step of a run: from a set of states to a set that holds their images under every mode."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +67,7 @@ def forms_of(region: Geometry, box: Exact) -> Forms:
 class Stepper:
     """The map of a proof's system. A parameter is a variable that keeps its value."""
 
-    def __init__(self, proof: Proof) -> None:
+    def __init__(self, proof: Proof, factored: bool = False) -> None:
         system, dynamics = proof.system, dynamics_of(proof.system)
         n, count = system.dimension, len(dynamics.arguments)
         self._inputs = np.zeros((0, 2), object)
@@ -78,8 +79,18 @@ class Stepper:
         # The states' rows are (x, c), and the disturbance's follow. The map takes (x, w, c).
         height = count - len(self._inputs)
         self._order = np.r_[0:n, height:count, n:height]
-        kind = ExpandedModes if dynamics.is_polynomial else TracedModes
-        self.modes = kind(dynamics, n + len(self._inputs))
+        fixed = n + len(self._inputs)
+        self.modes = (
+            ExpandedModes(dynamics, fixed)
+            if dynamics.is_polynomial
+            else TracedModes(dynamics, fixed, factored)
+        )
+        self._proof = proof
+
+    @cached_property
+    def factored(self) -> "Stepper":
+        """The same map, with its formulas evaluated in factored form."""
+        return Stepper(self._proof, factored=True)
 
     def arguments(self, box: Exact) -> Exact:
         """The box of the map's arguments, from that of the variables and parameters."""

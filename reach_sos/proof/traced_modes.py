@@ -122,9 +122,9 @@ class FormArithmetic(Tracking[Combination]):
 class TracedModes:
     """A system's modes. The arguments from `fixed` on are parameters, which keep their values."""
 
-    def __init__(self, dynamics: Dynamics, fixed: int) -> None:
+    def __init__(self, dynamics: Dynamics, fixed: int, factored: bool) -> None:
         self._dynamics, count = dynamics, len(dynamics.arguments)
-        self._fixed = slice(fixed, None)
+        self._fixed, self._factored = slice(fixed, None), factored
         self._guards = [dynamics.guard_polynomials(mode) for mode in dynamics.modes]
         self._tables = [ChebyshevTable(polys, count) if polys else None for polys in self._guards]
 
@@ -138,12 +138,13 @@ class TracedModes:
             arithmetic.follow(box)
             tops = [arithmetic.range_of(arithmetic.polynomial(g))[1] for g in self._guards[mode]]
             for comparison in self._dynamics.comparisons(mode):
-                lo, hi = arithmetic.range_of(comparison.formula.evaluate(arithmetic)[0])
+                (value,) = arithmetic.components(comparison.formula, self._factored)
+                lo, hi = arithmetic.range_of(value)
                 tops.append(min(hi, -lo) if comparison.is_equality else hi)
             part = narrowed(box, table.on(box)) if table else box
             if min(tops, default=0) >= 0 and not is_empty(part):
                 arithmetic.follow(part)
-                image = arithmetic.components(self._dynamics.meaning(mode))
+                image = arithmetic.components(self._dynamics.meaning(mode), self._factored)
                 images.append([*image, *arithmetic.arguments[self._fixed]])
         boxes = [np.array([value.side for value in image]) for image in images]
         return arithmetic.terms(), list(map(arithmetic.matrix, images)), boxes

@@ -16,10 +16,15 @@ from ..algebra.exact import Poly, Rational
 from ..algebra.formula import Formula
 from ..algebra.functions import ABS, KINKS, MIN, Function, power
 from ..algebra.geometry import Interval
+from .elementary import LOGADDEXP, SOFTPLUS
+from .factored import evaluated
 from .interpolation import interpolated
 from .interval_arithmetic import IntervalArithmetic, intersection
 
 T = TypeVar("T")
+
+_SMOOTH = 16
+"""On a wider range, softplus is closer to a kink than to a polynomial."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +66,9 @@ class Tracking(ABC, Generic[T]):
     def range_of(self, value: Tracked[T]) -> Interval:
         return intersection(value.side, self.span(value.body))
 
-    def components(self, meaning: Formula | Sequence[Poly]) -> list[Tracked[T]]:
+    def components(self, meaning: Formula | Sequence[Poly], factored: bool) -> list[Tracked[T]]:
         if isinstance(meaning, Formula):
-            return meaning.evaluate(self)
+            return evaluated(meaning, self, factored)
         return list(map(self.polynomial, meaning))
 
     def polynomial(self, poly: Poly) -> Tracked[T]:
@@ -79,7 +84,7 @@ class Tracking(ABC, Generic[T]):
         return self.arguments[axis]
 
     def constant(self, value: Rational) -> Tracked[T]:
-        return self._anywhere_in((value, value))
+        return self.anywhere_in((value, value))
 
     def sum(self, terms: Sequence[Tracked[T]]) -> Tracked[T]:
         side = self._plain.sum([term.side for term in terms])
@@ -111,8 +116,11 @@ class Tracking(ABC, Generic[T]):
         if function in KINKS:
             found = self._kink(function, *operands)
             return Tracked(found.body, intersection(found.side, side))
+        if function == LOGADDEXP:
+            found = self._log_of_sum(*sorted(operands, key=lambda operand: sum(operand.side)))
+            return Tracked(found.body, intersection(found.side, side))
         if not operands or operands[0].side[0] == operands[0].side[1]:
-            return self._anywhere_in(side)
+            return self.anywhere_in(side)
         return Tracked(self._through(function, operands[0]), side)
 
     def _kink(self, function: Function, a: Tracked[T], b: Tracked[T] | None = None) -> Tracked[T]:
@@ -124,6 +132,22 @@ class Tracking(ABC, Generic[T]):
         halves = [fmpq(1, 2), fmpq(1, 2), fmpq(-1 if function == MIN else 1, 2)]
         body = self.combined(halves, [a.body, b.body, self._through(ABS, difference)])
         return Tracked(body, (min(a.side[0], b.side[0]), max(a.side[1], b.side[1])))
+
+    def _log_of_sum(self, a: Tracked[T], b: Tracked[T]) -> Tracked[T]:
+        """It is b + softplus(d), where d is a - b, and no less than if both were their mean.
+
+        softplus(d) is (d + |d|) / 2 + softplus(-|d|).
+        """
+        d, half = self._tightened(self.sum([a, self._scaled(fmpq(-1), b)])), fmpq(1, 2)
+        if d.side[1] - d.side[0] <= _SMOOTH:
+            found = self.sum([b, self.call(SOFTPLUS, [d])])
+        else:
+            size = Tracked(self._through(ABS, d), self._plain.call(ABS, [d.side]))
+            rest = self.anywhere_in(self._plain.call(SOFTPLUS, [(-size.side[1], -size.side[0])]))
+            found = self.sum([self._scaled(half, self.sum([a, b, size])), rest])
+        mean = self.range_of(self._scaled(half, self.sum([a, b])))
+        least = self._plain.call(LOGADDEXP, [mean, mean])[0]
+        return Tracked(found.body, intersection(found.side, (least, found.side[1])))
 
     def _through(self, function: Function, operand: Tracked[T]) -> T:
         """The polynomial is applied to the body as a whole, which may reach outside the side."""
@@ -145,10 +169,10 @@ class Tracking(ABC, Generic[T]):
     def _tightened(self, value: Tracked[T]) -> Tracked[T]:
         side = self.range_of(value)
         return (
-            self._anywhere_in(side)
+            self.anywhere_in(side)
             if self.says_less(value.body, side)
             else Tracked(value.body, side)
         )
 
-    def _anywhere_in(self, side: Interval) -> Tracked[T]:
+    def anywhere_in(self, side: Interval) -> Tracked[T]:
         return Tracked(self.around((side[0] + side[1]) / 2, (side[1] - side[0]) / 2), side)

@@ -2,6 +2,8 @@
 
 import io
 import json
+import random
+import struct
 import subprocess
 import sys
 import zipfile
@@ -14,6 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reach_sos as rs
+from reach_sos.cli import main
 from reach_sos.proof import archive
 from reach_sos.proof.checker import check
 from reach_sos.result import enclosure
@@ -120,7 +123,7 @@ ORBIT = {"start": ["0", "0"], "modes": [0] * 100_001, "disturbances": [], "unsaf
 @pytest.mark.parametrize(
     ("path", "value", "reason"),
     [
-        (["format"], 3, "upgrade"),
+        (["format"], 4, "upgrade"),
         (["format"], 0, "format 0"),
         (["format"], "1", "not of type int"),
         (["claim"], "forever", "unknown"),
@@ -281,3 +284,54 @@ def test_fuzzed_bytes(place, junk):
     data = bytearray(STORED.read_bytes())
     data[place : place + len(junk)] = junk
     assert is_rejected_or_true(bytes(data))
+
+
+HEADERS = {
+    b"PK\3\4": "HHHHHIIIHH",
+    b"PK\1\2": "HHHHHHIIIHHHHHII",
+    b"PK\6\6": "QHHIIQQQQ",
+    b"PK\6\7": "IQI",
+    b"PK\5\6": "HHHHIIH",
+    b"\1\0\x18\0": "QQQ",
+}
+"""The fields that follow each signature. The last is a member's sizes and offset in zip64."""
+
+
+def in_zip64(method):
+    """A small archive with every kind of header, and the place and type of each field."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(zipfile, "ZIP64_LIMIT", 1)
+        data = zipped({"proof.json": "{}", "numbers.npy": "no"}, method)
+    fields = []
+    for signature, kinds in HEADERS.items():
+        starts = [k + 4 for k in range(len(data)) if data.startswith(signature, k)]
+        assert starts
+        for start in starts:
+            fields += [(start + struct.calcsize("<" + kinds[:k]), c) for k, c in enumerate(kinds)]
+    return data, fields
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED])
+def test_fuzzed_headers(method):
+    (whole, fields), rng = in_zip64(method), random.Random(0)
+    changes = []
+    for place, kind in fields:
+        top = 256 ** struct.calcsize(kind)
+        values = 0, 1, 8, 32, 64, 2048, top // 2 - 1, top // 2, top - 1, rng.randrange(top)
+        changes += [("<" + kind, place, value) for value in values]
+    for chosen in [*zip(changes), *(rng.sample(changes, 3) for _ in range(1000))]:
+        data = bytearray(whole)
+        for kind, place, value in chosen:
+            struct.pack_into(kind, data, place, value)
+        reject(bytes(data))
+
+
+def test_an_offset_that_no_file_can_have(tmp_path, capsys):
+    whole, fields = in_zip64(zipfile.ZIP_STORED)
+    data, path = bytearray(whole), tmp_path / "proof.zip"
+    struct.pack_into("<Q", data, fields[-1][0], 2**63)
+    path.write_bytes(data)
+    assert main(["check", str(path)]) == 1
+    assert capsys.readouterr().out.startswith("invalid proof: the file is not a whole zip")
+    with pytest.raises(rs.InvalidProof, match="not a whole zip"):
+        rs.load_enclosure(path)

@@ -18,7 +18,7 @@ DUTIES |= {"check_run", "check_bounds", "_confirm", "_check_domain", "_check_hul
 OF_RUNS = {"forms", "intervals", "chebyshev", "stepping", "tails", "runs", "steps", "model"}
 OF_RUNS |= {"expanded_modes", "dynamics"}
 OF_FUNCTIONS = {"elementary", "interval_arithmetic", "interpolation", "tracking", "traced_modes"}
-OF_FUNCTIONS |= {"polynomial_models"}
+OF_FUNCTIONS |= {"polynomial_models", "factored"}
 FOR_FUNCTIONS = ["functions", "random_formulas"]
 FOR_TIGHT_EVIDENCE = ["tight_evidence"]
 WEAKENINGS = [
@@ -208,6 +208,25 @@ WEAKENINGS_OF_FUNCTIONS = [
         "for c in dynamics.comparisons(other)",
         "for c in dynamics.comparisons(mode)",
     ),
+    ("elementary.py", "max(x, 0) + hi[1]", "max(x, 0) + lo[0]"),
+    ("interval_arithmetic.py", "-abs(a - b)", "abs(a - b)"),
+    ("interpolation.py", "_times(fmpq(1, 4), _minus(", "_times(fmpq(1, 8), _minus("),
+    ("tracking.py", "self.sum([a, b, size])), rest]", "self.sum([a, b, size]))]"),
+    ("tracking.py", "[mean, mean])[0]", "[mean, mean])[1]"),
+    ("factored.py", "(factor.is_nonzero or p * exponent > 0)", "True"),
+    ("factored.py", "(factor.signs[0] >= 0 or exponent.denominator == 1)", "True"),
+    ("factored.py", " and _signs(operands[0]) == (1, 1)", ""),
+    ("factored.py", "abs(sign) if p % 2 == 0 else sign", "abs(sign)"),
+    ("factored.py", "max(lows) if min(lows) >= 0 else -1", "max(lows)"),
+    ("factored.py", "min(highs) if max(highs) <= 0 else 1", "min(highs)"),
+    ("factored.py", "self._scaled(_signs(powers)[0], ", "self._scaled(1, "),
+    (
+        "factored.py",
+        " and p.denominator == 1:\n                powers",
+        ":\n                powers",
+    ),
+    ("factored.py", "MIN: {1}, MAX: {-1}, EXP: {-1}", "MIN: {1, -1}, MAX: {-1}, EXP: {-1}"),
+    ("factored.py", "(lo - 1 / _FAR, hi + 1 / _FAR)", "(lo, hi)"),
     ("model.py", "for patch in range(count)", "for patch in range(1)"),
     ("model.py", "(True, tree.above)", "(False, tree.above)"),
 ]

@@ -1,5 +1,6 @@
 """Small proofs about maps with functions. Each false claim stands beside a true one."""
 
+import json
 import math
 from dataclasses import replace
 from functools import cache
@@ -11,9 +12,10 @@ from mpmath import mp, mpf
 
 from reach_sos.algebra.exact import rational
 from reach_sos.proof.allowance import Allowance
-from reach_sos.proof.archive import encode
+from reach_sos.proof.archive import decode, encode
 from reach_sos.proof.checker import check
 from reach_sos.proof.counterexample import confirm
+from reach_sos.proof.document import from_document, to_document
 from reach_sos.proof.model import Claim, Counterexample, Division, Proof, Run, Source, Tail
 from reach_sos.proof.pieces import OrientedBox, Output, Piece
 from reach_sos.proof.steps import step_bounds
@@ -455,3 +457,112 @@ def test_every_kink_on_a_counterexample_counts_as_work(shape):
         return meter.seconds
 
     assert work(20) > 5 * work(1)
+
+
+def factored_run(about, side, **choices):
+    return by_run(about, side, factored=True, **choices)
+
+
+def factored_pieces(about, side):
+    proof = by_pieces(about, segment(*side))
+    return replace(proof, factored=frozenset(proof.divisions))
+
+
+FACTORED = pytest.mark.parametrize("way", [factored_run, factored_pieces])
+WIDE = (-800, 800)
+
+
+@FACTORED
+@pytest.mark.parametrize(
+    ("term", "start", "lo", "hi"),
+    [
+        ("log(1 + exp(x))", (0, 800), math.log(2), 800),
+        ("min(5, log(exp(x) + exp(-x)))", WIDE, math.log(2), 5),
+        ("1/(1 + exp(-1000*x))", BOTH, 0, 1),
+        ("1/(-1 - exp(1000*x))", UNIT, -0.5, 0),
+        ("exp(x)/(1 + exp(x))", WIDE, 0, 1),
+        ("exp(x)/(1 + exp(x))^2", WIDE, 0, 0.25),
+        ("2/(exp(900*x) + exp(-900*x))", BOTH, 0, 1),
+        ("(exp(x) - exp(-x))/(exp(x) + exp(-x))", WIDE, -1, 1),
+        ("1/(exp(x) - 1)", (1, 800), 0, 1 / (math.e - 1)),
+        ("sqrt(1 + exp(2*x))/exp(x)", (790, 790.0001), 1, 1),
+        ("x/sqrt(1 + x^2)", (-2, -1.9999), -0.8944, -0.8944),
+        ("x^64/(1 + x^64)", (0, 1e6), 0, 1),
+        ("x^3/(8 + x^3)", (-1, 1000), -1 / 7, 1),
+        ("x^63/(x - 1)^62", (-1e6, -1e6), -999938.0019, -999938.0019),
+        ("exp(-exp(x))", (0, 800), 0, 1 / math.e),
+        ("atan(-exp(x))", (0, 800), -math.pi / 2, -math.pi / 4),
+        ("min(2, exp(x))", (0, 800), 1, 2),
+        ("sqrt(x^2)", (-2, -1), 1, 2),
+    ],
+)
+def test_a_factored_formula_is_bounded_by_its_true_range(way, term, start, lo, hi):
+    about, (lo, hi) = system(f"x <= 1e6 -> 1e7 + {term}", start), (1e7 + lo, 1e7 + hi)
+    right = way(about, (lo - 1e-3, hi + 1e-3))
+    for wrong in (lo + 1e-3, hi + 1), (lo - 1, hi - 1e-3):
+        differ(right, way(about, wrong), f"{OUTSIDE}|{MISSES}")
+
+
+@FACTORED
+@pytest.mark.parametrize(
+    ("term", "good", "bad"),
+    [
+        ("x/x", (0.5, 1), UNIT),
+        ("sqrt(x)^2", UNIT, BOTH),
+        ("0*log(x*exp(x))", (0.5, 1), (-1, -0.5)),
+        ("0*log(x^2 + x^4)", (0.5, 1), UNIT),
+        ("0/(exp(x) - 1)", (0.5, 1), BOTH),
+        ("0/(1 - exp(900*x))", (0.5, 1), UNIT),
+        ("0*log(exp(900*x) - 2)", (0.5, 1), UNIT),
+        ("0*x^2/(x^2 + x^4)", (0.5, 1), UNIT),
+        ("0*sqrt(exp(x)*x^3)", UNIT, BOTH),
+        ("0*min(1, -exp(900*x))", (0, 0.1), UNIT),
+        ("0*min(1e100, exp(900*x))", (0, 0.1), UNIT),
+        ("0*log(1 + x^2*exp(900*x))", (0.5, 1), UNIT),
+    ],
+)
+def test_factoring_hides_no_undefined_term_and_no_overflow(way, term, good, bad):
+    right, wrong = (way(once(f"20 + {term}", start), (6, 30)) for start in (good, bad))
+    differ(right, wrong, f"{DEFINED}|{UNDEFINED}")
+
+
+def test_a_counterexample_may_pass_through_terms_that_overflow():
+    with mp.workprec(1000):
+        below = int(mp.floor((800 + mp.atan(mp.exp(800)) + mp.log(2)) * 10**50))
+    formula = "log(2*exp(x) + 1) + atan(exp(x))"
+    right, wrong = (f'unsafe.where = ["x >= {k}e-50"]' for k in (below, below + 1))
+    orbit(system(formula, WIDE, more=right), 800)
+    with pytest.raises(InvalidProof, match="may be outside the unsafe set"):
+        orbit(system(formula, WIDE, more=wrong), 800)
+
+
+def test_a_function_that_levels_off_goes_on_past_the_clipped_operand():
+    with mp.workprec(1000):
+        above = int(mp.floor((mp.pi / 2 - mp.mpf(2) ** -250) * 10**100))
+    about = system("atan(exp(x))", WIDE, more=f'unsafe.where = ["x <= {above}e-100"]')
+    with pytest.raises(InvalidProof, match="may be outside the unsafe set"):
+        orbit(about, 800)
+
+
+@FACTORED
+def test_only_a_factored_proof_has_format_3(way):
+    proof = way(about := once("10 + 1/(1 + exp(1000*x))", BOTH), (10, 11))
+    document, numbers = to_document(proof)
+    assert document["format"] == 3 and to_document(decode(encode(proof)))[0] == document
+    with pytest.raises(InvalidProof, match="needs format 3"):
+        from_document(json.loads(json.dumps(document | {"format": 2})), numbers, about)
+    for plain in by_run(about, (10, 11)), by_pieces(about, segment(10, 11)):
+        document = to_document(plain)[0]
+        assert document["format"] == 2 and "factored" not in str(document)
+        differ(proof, plain, f"{DEFINED}|{UNDEFINED}")
+
+
+def test_the_work_of_factoring_is_counted():
+    def work(count):
+        total = "+".join(f"exp({k}*x)" for k in range(1, count + 1))
+        proof = factored_run(once(f"10 + ({total} + 1)/({total})"), ANY)
+        with watched(meter := Allowance(math.inf)):
+            check(encode(proof))
+        return meter.seconds
+
+    assert work(8) > 8 * work(2)

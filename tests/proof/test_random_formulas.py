@@ -4,8 +4,9 @@ Python evaluates the text of each formula, so that neither the reader nor the gr
 """
 
 import re
+from dataclasses import replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from itertools import combinations_with_replacement
 
 import mpmath
@@ -18,7 +19,8 @@ from hypothesis import strategies as st
 from reach_sos.algebra import functions
 from reach_sos.algebra.basis import exponents
 from reach_sos.algebra.exact import ring
-from reach_sos.proof.elementary import MayBeUndefined, pi, value_at
+from reach_sos.proof.elementary import SOFTPLUS, MayBeUndefined, pi, value_at
+from reach_sos.proof.factored import evaluated
 from reach_sos.proof.interpolation import interpolated
 from reach_sos.proof.interval_arithmetic import IntervalArithmetic
 from reach_sos.proof.intervals import exact, halved
@@ -64,16 +66,25 @@ def power(x, p):
 
 
 def exp(x):
-    if x > 10**4:
+    if x > 10**100:
         raise Undefined
-    return mp.exp(max(x, -(10**4)))
+    return mp.exp(max(x, -(10**100)))
+
+
+def periodic(function, x):
+    if abs(x) > 2**2000:
+        raise Undefined
+    return function(x)
 
 
 MEANINGS = {name: getattr(mp, name) for name in [*SMOOTH, "pi", "mpf"]}
 MEANINGS |= {"log": log, "exp": exp, "power": power, "abs": abs}
+MEANINGS |= {name: partial(periodic, getattr(mp, name)) for name in ("sin", "cos", "tan")}
 
 
 def true_call(function, x):
+    if function == SOFTPLUS:
+        return max(x, 0) + mp.log1p(exp(-abs(x)))
     if function.name == "power":
         return power(x, real(fmpq(*function.exponent.as_integer_ratio())))
     return MEANINGS[function.name](x)
@@ -115,6 +126,30 @@ class Term:
         return found
 
 
+class SteepTerm(Term):
+    """Sums, quotients and logarithms of exponentials and high powers, which often share a term."""
+
+    def _drawn(self, depth):
+        rng = self._rng
+        if depth == 0:
+            a, ours = super()._drawn(0)
+            k, p = rng.choice([-900, -300, -2, 1, 3, 40, 300, 900]), rng.choice([2, 3, 40, 63])
+            steep = [(f"exp({k}*{a})", f"exp({k}*{ours})")] * 3 + [(a, ours), ("1", "1")]
+            steep.append((f"({k}000*{a})^{p}", f"power({k}000*{ours}, {p})"))
+            self._met.append(found := rng.choice(steep))
+            return found
+        (a, ours), (b, other) = (self._drawn(k) for k in (depth - 1, rng.randrange(depth)))
+        shapes = ["({0} + {1})", "({0} - {1})", "({0}*{1})", "log({0} + {1})", "log(1 + {0})"]
+        shapes += ["min({0}, {1})", "max(-{0}, {1})", "tanh({0})", "atan(-{0})", "exp(-{0})"]
+        quotients = ["{0}|{0} + {1}|-1", "{1}|1 + {0} + {1}|-1", "{0} - {1}|{0} + {1}|-1"]
+        quotients += ["{0}|1 + {0}|-2", "{0}|-{1} - {0}|-1", "{0}|{0} - {1}|-1", "1|{0} + {1}|-1"]
+        quotients += ["{1}|{0} + {1}|-1/2", "1|{0}*{1}|1/3", "{0}|{1}|2"]
+        if (shape := rng.choice(shapes + quotients)) in shapes:
+            return shape.format(a, b), shape.format(ours, other)
+        text, code = (shape.format(*pair).split("|") for pair in ((a, b), (ours, other)))
+        return "(({})*({})^({}))".format(*text), "(({})*power({}, {}))".format(*code)
+
+
 @cache
 def compiled(code):
     return compile(re.sub(r"\b\d+\b", r"mpf(\g<0>)", code), "a formula", "eval")
@@ -135,7 +170,8 @@ def sample(rng, box):
 class Case:
     """A random system in x and y, with a disturbance w and a parameter c."""
 
-    def __init__(self, rng, widths):
+    def __init__(self, rng, widths, factored):
+        self._kind = rng.choice([Term, SteepTerm, SteepTerm]) if factored else Term
         while True:
             self.box = [side(rng, widths) for _ in range(4)]
             self.modes = [self._mode(rng) for _ in range(rng.choice([1, 1, 2]))]
@@ -157,7 +193,10 @@ class Case:
     def _mode(self, rng):
         signs = rng.choices([">=", "<=", "=="], [4, 4, 1], k=rng.choice([0, 0, 1, 2]))
         guard = [(Term(rng, "xyxywc", rng.randint(0, 2)), sign) for sign in signs]
-        return guard, [Term(rng, "xyxywc", rng.randint(1, 3)) for _ in range(2)]
+        return guard, [self._term(rng) for _ in range(2)]
+
+    def _term(self, rng):
+        return self._kind(rng, "xyxywc", rng.randint(1, 3 if self._kind is Term else 2))
 
     def image(self, mode, point):
         """None if the guard fails. All of the guard must be defined."""
@@ -176,13 +215,13 @@ def division(rng, dimension, depth):
     return Division(is_kink, rng.randrange(2 if is_kink else dimension), *halves)
 
 
-def intervals_hold(rng):
-    case, count = Case(rng, (0, 1, 3, 70)), 0
+def intervals_hold(rng, factored=False):
+    case, count = Case(rng, (0, 1, 3, 70), factored), 0
     if dynamics_of(case.system).expands(0):
         return 0
     arithmetic = IntervalArithmetic(case.box, rng.choice([16, 64, 256]))
     try:
-        sides = dynamics_of(case.system).formula(0).evaluate(arithmetic)
+        sides = evaluated(dynamics_of(case.system).formula(0), arithmetic, factored)
     except MayBeUndefined:
         return 0
     for _ in range(8):
@@ -194,7 +233,7 @@ def intervals_hold(rng):
 
 
 def an_interpolant_holds(rng):
-    function, degree = rng.choice(CALLS), rng.choice([1, 1, 2, 2, 3, 5, 12])
+    function, degree = rng.choice([*CALLS, SOFTPLUS]), rng.choice([1, 1, 2, 2, 3, 5, 12])
     lo = fmpq(rng.randint(-12, 24), 7) * fmpq(2) ** rng.choice([0, 0, 0, 0, 3, -40, 70])
     hi = lo + fmpq(rng.randint(1, 9), 3) * fmpq(2) ** rng.choice([0, 0, -2, -5, 4, -80])
     note((function, lo, hi, degree))
@@ -209,15 +248,16 @@ def an_interpolant_holds(rng):
     return len(places)
 
 
-def models_hold(rng):
+def models_hold(rng, factored=False):
     """Some patch has each point among its own: with its image, or if there is none, with doubt."""
-    case, count = Case(rng, (0, 1, 1, 3, 20)), 0
+    case, count = Case(rng, (0, 1, 1, 3, 20), factored), 0
     moving = [k for k, (lo, hi) in enumerate(case.box) if lo < hi]
     mode = rng.randrange(len(case.modes))
     tree = division(rng, max(1, len(moving)), rng.randint(0, 3))
     note(tree)
     whole = next(s for s in case.proof.under_modes("initial", 0) if s.mode == mode)
     case.proof.divisions[whole] = tree
+    case.proof = replace(case.proof, factored=frozenset([whole] * factored))
     images = [Image(case.proof, s) for s in case.proof.under_modes("initial", 0) if s.mode == mode]
 
     def has(image, z, value):
@@ -247,10 +287,10 @@ def models_hold(rng):
     return count
 
 
-def traced_steps_hold(rng):
+def traced_steps_hold(rng, factored=False):
     """A step that is taken has every formula defined, and keeps the start's own symbols."""
-    case, count = Case(rng, (1, 3, 3, 6, 20)), 0
-    stepper, box = Stepper(case.proof), box_of_starts(case.proof, 0)
+    case, count = Case(rng, (1, 3, 3, 6, 20), factored), 0
+    stepper, box = Stepper(case.proof, factored), box_of_starts(case.proof, 0)
     run = Run([], rng.randint(1, 2), False, {2: (rng.randint(0, 3), np.eye(3))})
     listed = [first_states(case.proof, 0, box, run.degree)]
     try:
@@ -291,6 +331,9 @@ def traced_steps_hold(rng):
         (an_interpolant_holds, 80, 20),
         (models_hold, 40, 3),
         (traced_steps_hold, 40, 2),
+        pytest.param(partial(intervals_hold, factored=True), 40, 3, id="factored intervals"),
+        pytest.param(partial(models_hold, factored=True), 30, 2, id="factored models"),
+        pytest.param(partial(traced_steps_hold, factored=True), 30, 1, id="factored steps"),
     ],
 )
 def test_true_values_are_held(holds, examples, least, times):

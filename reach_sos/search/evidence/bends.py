@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...algebra.formula import CallNode, Formula, PowerNode, ProductNode, VariableNode
+from ...algebra.functions import EXP, LOG
 from ...proof.expanded_modes import ExpandedModes
 from ...proof.forms import TINY
 from ...proof.intervals import Exact
@@ -14,6 +15,20 @@ from ...systems.dynamics import Dynamics
 def bend_count(dynamics: Dynamics, mode: int) -> int:
     """The number of nonlinear nodes in a mode's map and guard."""
     return sum(_bends_of(formula)[0] for formula in _formulas(dynamics, mode))
+
+
+def may_factor(dynamics: Dynamics, mode: int) -> bool:
+    """Whether its map or guard has an exponential, a logarithm or a quotient that varies."""
+    for formula in _formulas(dynamics, mode):
+        varying: set[int] = set()
+        for position, node in enumerate(formula.nodes):
+            if isinstance(node, VariableNode) or not varying.isdisjoint(node.operands):
+                varying.add(position)
+                if isinstance(node, CallNode) and (
+                    node.function in (EXP, LOG) or node.function.exponent < 0
+                ):
+                    return True
+    return False
 
 
 def _formulas(dynamics: Dynamics, mode: int) -> list[Formula]:

@@ -21,6 +21,8 @@ _MOST_PATCHES = 64
 """For one source, with those for kinks and domains."""
 _MOST_AXES = 8
 """The longest sides that are tried for each halving."""
+_HUGE = 10**300
+"""A model this large is as bad as none, and floats could not measure it."""
 
 ImageMaker = Callable[[Patch], Image]
 
@@ -35,7 +37,9 @@ class _Part:
 
     def __post_init__(self) -> None:
         self.is_empty = any(map(fails_throughout, self.image.conditions.values()))
-        self.is_doubtful = bool(self.image.doubt) and not self.is_empty
+        models = zip(self.image.x, self.image.radii, strict=True)
+        is_huge = any(max(map(abs, (*value_range(x), r))) > _HUGE for x, r in models)
+        self.is_doubtful = (bool(self.image.doubt) or is_huge) and not self.is_empty
 
     def error(self, widths: Array) -> float:
         if self.is_empty or self.is_doubtful:
@@ -49,9 +53,22 @@ class _Part:
         return Division(is_kink, number, self.halves[0].tree(), self.halves[1].tree())
 
 
-def divide(make: ImageMaker, degree: int) -> Division | int:
-    """Kinks are split into their cases, and then the worst patch is halved, again and again."""
-    root = _Part(Patch((), degree), make(Patch((), degree)))
+def divide(make: ImageMaker, degree: int, may_factor: bool) -> tuple[Division | int, bool]:
+    """The patches, and whether they are factored, which is only tried where others stay rough."""
+    tree, error = _divided(make, Patch((), degree))
+    if may_factor and error > _ROUGH:
+        other, less = _divided(make, Patch((), degree, factored=True))
+        if less < error / 2:
+            return other, True
+    return tree, False
+
+
+def _divided(make: ImageMaker, whole: Patch) -> tuple[Division | int, float]:
+    """Kinks are split into their cases, and then the worst patch is halved, again and again.
+
+    Also gives the largest radius that is left, as a share of the image's width.
+    """
+    root = _Part(whole, make(whole))
     parts, halvings = [root], 0
     while len(parts) < _MOST_PATCHES:
         if part := next((p for p in parts if p.image.open_kinks and not p.is_empty), None):
@@ -64,12 +81,13 @@ def divide(make: ImageMaker, degree: int) -> Division | int:
                 break
             part.halves = _best_halves(make, part, widths)
         parts = [*(p for p in parts if p is not part), *part.halves]
-    return root.tree()
+    widths = _widths(parts)
+    return root.tree(), max(part.error(widths) for part in parts)
 
 
 def _widths(parts: list[_Part]) -> Array:
     """Of the image of all the parts that have one."""
-    images = [part.image for part in parts if not (part.is_empty or part.image.doubt)]
+    images = [part.image for part in parts if not (part.is_empty or part.is_doubtful)]
     if not images:
         return np.ones(1)
     ends = np.array([[value_range(x) for x in image.x] for image in images], dtype=float)
@@ -91,6 +109,6 @@ def _best_halves(make: ImageMaker, part: _Part, widths: Array) -> tuple[_Part, _
 
 
 def _halves(make: ImageMaker, part: _Part, is_kink: bool, number: int) -> tuple[_Part, _Part]:
-    choices, degree = part.patch
-    below, above = (Patch((*choices, Choice(is_kink, number, k)), degree) for k in (False, True))
+    longer = ((*part.patch.choices, Choice(is_kink, number, k)) for k in (False, True))
+    below, above = (part.patch._replace(choices=choices) for choices in longer)
     return _Part(below, make(below)), _Part(above, make(above))

@@ -18,7 +18,7 @@ from ...systems.system import System, dynamics_of
 from ..budget import Budget, GaveUp
 from ..orbits.boxes import coordinate_axes
 from ..task import model_degree
-from .bends import bend_count
+from .bends import bend_count, may_factor
 from .dividing import divide
 from .emptiness import find_hull, prove_empty
 
@@ -43,6 +43,7 @@ class Draft:
     evidence: dict[Source | None, dict[str, Evidence]] = field(default_factory=dict)
     trees: Sequence[Run | Fork] = ()
     divisions: dict[Source, Division | int] = field(default_factory=dict)
+    factored: frozenset[Source] = frozenset()
     budget: Budget = field(default_factory=lambda: Budget(math.inf))
 
     def copy(self) -> "Draft":
@@ -59,8 +60,8 @@ class Draft:
 
     def proof(self) -> Proof:
         found = {name: e for part in self.evidence.values() for name, e in part.items()}
-        parts = tuple(self.pieces), self.successors, self.hulls, found
-        return Proof(self.system, self.claim, *parts, trees=self.trees, divisions=self.divisions)
+        proof = replace(self._outline(), pieces=tuple(self.pieces), trees=self.trees)
+        return replace(proof, successors=self.successors, evidence=found)
 
     def image(self, source: Source, trial: Patch | None = None) -> Image:
         if source.mode is not None and source.patch is not None:
@@ -69,9 +70,8 @@ class Draft:
         return Image(self._outline(), source, trial)
 
     def _outline(self) -> Proof:
-        return Proof(
-            self.system, self.claim, self.pieces, {}, self.hulls, {}, divisions=self.divisions
-        )
+        parts = self.system, self.claim, self.pieces
+        return Proof(*parts, {}, self.hulls, {}, divisions=self.divisions, factored=self.factored)
 
     def leaving(self, numbers: Iterable[int] | None) -> list[Source]:
         """These pieces, or with None the initial set's parts, under every mode.
@@ -85,11 +85,15 @@ class Draft:
             for source in (Source(kind, number, mode) for mode in dynamics.modes):
                 degree = model_degree(dynamics, source.mode or 0)
                 if degree and source not in self.divisions:
-                    self.divisions[source] = divide(
-                        partial(self.image, source._replace(patch=0)), degree
-                    )
+                    self._divide(source, degree)
             found += self._outline().under_modes(kind, number)
         return found
+
+    def _divide(self, source: Source, degree: int) -> None:
+        make = partial(self.image, source._replace(patch=0))
+        may = may_factor(dynamics_of(self.system), source.mode or 0)
+        self.divisions[source], is_factored = divide(make, degree, may)
+        self.factored = self.factored | {source} if is_factored else self.factored - {source}
 
     def move(self, number: int, box: OrientedBox) -> None:
         """Widen a piece that has no successors yet. After a small change it keeps its patches."""

@@ -51,6 +51,7 @@ class Course:
             takes more steps.
         asked: Directions along which to bound the states. By default, the oblique unsafe faces.
         doubts: What a step found to be possibly undefined, for the note if no run succeeds.
+        factored: Whether the runs evaluate formulas in factored form.
     """
 
     blank: Proof
@@ -59,10 +60,11 @@ class Course:
     faded: float = 1e-3
     asked: Array | None = None
     doubts: list[str] = field(default_factory=list)
+    factored: bool = False
 
     @cached_property
     def stepper(self) -> Stepper:
-        return Stepper(self.blank)
+        return Stepper(self.blank, self.factored)
 
     @cached_property
     def scale(self) -> Array:
@@ -127,7 +129,7 @@ class Runner:
         self.states = first_states(course.blank, part, box, degree)
         self._outputs: list[Output] = []
         self._frames: dict[int, tuple[int, Array]] = {}
-        self._run = Run(self._outputs, degree, corners, self._frames)
+        self._run = Run(self._outputs, degree, corners, self._frames, factored=course.factored)
         self._turned = length * n * (n + 2) <= _MOST_NUMBERS
         self._many = n <= 3 and length * n * 20 <= _MOST_NUMBERS / 10
         self.hull = course.survey.extremes.hull[:, ::-1] * 1.0
@@ -147,18 +149,22 @@ class Runner:
             self._plan_boxing(self.states)
             try:
                 states = advance(course.stepper, self.states, self._run, len(self) + 1)
+                if states and not self._is_near(states):
+                    self.is_lost = True
+                    return
                 output = states and self._output(states)
             except (InvalidProof, OverflowError) as error:
                 course.doubts.extend([str(error)] * isinstance(error, MayBeUndefined))
-                self.is_lost = True
-                return
-            if output and not excess(course.survey, output.hull) < _LOST:
                 self.is_lost = True
                 return
             self.states = states
             if output:
                 self._outputs.append(output)
                 self.hull = hull([self.hull, output.hull])
+
+    def _is_near(self, states: States) -> bool:
+        sides = floats_around(states.box[: len(self.course.scale)])
+        return excess(self.course.survey, sides) < _LOST
 
     def _plan_boxing(self, states: States) -> None:
         forms = states.forms

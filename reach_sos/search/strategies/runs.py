@@ -10,6 +10,7 @@ from dataclasses import replace
 from ...proof.model import Claim
 from ...systems.system import dynamics_of
 from ..budget import OutOfWork
+from ..evidence.bends import may_factor
 from ..evidence.branches import Branch, grow, roots
 from ..evidence.closing import frozen_variables
 from ..evidence.draft import Draft
@@ -27,6 +28,8 @@ _TIGHTENING, _FOR_SAFETY = 0.03, 0.2
 The rest is only for a first proof that is long by nature."""
 _FOR_VOLUME, _MOST_RUNS = 0.05, 16
 """The share up to which runs are split for their volume, and how many there may then be."""
+_WORTH_FACTORING = 0.5
+"""Factored runs need a newer format, so they must leave less than this share of the excess."""
 _CHEAP = 0.004
 """A run that takes less than this share of the budget uses corners from the first."""
 
@@ -52,34 +55,71 @@ def is_quick(survey: Survey) -> bool:
 
 
 def drafts(front: Front, task: Task) -> Iterator[Draft]:
-    """One run from each initial part, then with corners, then from ever smaller boxes."""
-    budget, survey = task.budget, task.survey
-    course = Course(front.draft.proof(), survey, budget)
+    """One run from each initial part, then with corners, then from ever smaller boxes.
+
+    Where those stay loose, the same is tried with the formulas in factored form.
+    """
+    budget, survey, dynamics = task.budget, task.survey, dynamics_of(task.survey.system)
+    course, shown = Course(front.draft.proof(), survey, budget), math.inf
     cheap = survey.steps * course.step_seconds(True) < _CHEAP * budget.allowed
-    corners = cheap and course.has_corners
-    branches, shown = roots(course, corners, _GOAL), math.inf
-    for share, goal in ((0, _GOAL), (_TIGHTENING, _GOAL), (_FOR_SAFETY, 0))[: 2 + task.avoid]:
-        while not course.is_exact and _worst(branches) > goal:
-            left = share * budget.allowed - budget.spent
-            dearer = course.step_seconds(True) / course.step_seconds(False)
-            tip = max((t for b in branches for t in b.tips()), key=lambda t: (t.excess, -t.depth))
-            again = dearer * sum(branch.seconds for branch in branches)
-            if course.has_corners and not corners and again < left:
-                branches, corners = min(branches, roots(course, True, _GOAL), key=_worst), True
-            elif tip.axis is not None and 2 * tip.seconds < left:
-                grow(course, tip, corners, _GOAL)
-            else:
-                break
-        if _worst(branches) < shown:
-            shown = _worst(branches)
-            yield replace(front.draft.copy(), trees=[branch.tree() for branch in branches])
+    runs = _Runs(course, cheap and course.has_corners)
+
+    def if_tighter() -> Iterator[Draft]:
+        nonlocal shown
+        if runs.worst < shown:
+            shown = runs.worst
+            yield replace(front.draft.copy(), trees=[branch.tree() for branch in runs.branches])
+
+    first = runs.worst
+    yield from if_tighter()
+    runs.tighten(_TIGHTENING * budget.allowed, _GOAL)
+    yield from if_tighter()
+    before = budget.spent
+    if runs.worst > _GOAL and any(may_factor(dynamics, mode) for mode in dynamics.modes):
+        other = _Runs(replace(course, factored=True, doubts=[]), corners=False)
+        if other.worst <= _WORTH_FACTORING * first:
+            other.tighten(before + _TIGHTENING * budget.allowed, _GOAL)
+        if other.worst < _WORTH_FACTORING * runs.worst or runs.worst == math.inf:
+            runs = other
+        yield from if_tighter()
+    if task.avoid:
+        runs.tighten(budget.spent - before + _FOR_SAFETY * budget.allowed, 0)
+        yield from if_tighter()
+    course, branches = runs.course, runs.branches
     if shown == math.inf:
         ending = "reaches the horizon" if survey.system.horizon is not None else "can be closed"
         doubt = course.doubts and f"on the sets of a run, {course.doubts[0]}"
         raise OutOfWork(doubt or f"no run {ending} before it blows up")
     if task.refines_runs and not (judged_by_width(survey) or course.is_affine):
-        while _split_all(course, branches, corners):
+        while _split_all(course, branches, runs.corners):
             yield replace(front.draft.copy(), trees=[b.tree(finest=True) for b in branches])
+
+
+class _Runs:
+    """The runs from all the initial parts."""
+
+    def __init__(self, course: Course, corners: bool) -> None:
+        self.course, self.corners, self.branches = course, corners, roots(course, corners, _GOAL)
+
+    @property
+    def worst(self) -> float:
+        return _worst(self.branches)
+
+    def tighten(self, until: float, goal: float) -> None:
+        """Add corners and split, for as long as the budget's spending stays under `until`."""
+        course = self.course
+        while not course.is_exact and self.worst > goal:
+            left, tips = until - course.budget.spent, (t for b in self.branches for t in b.tips())
+            dearer = course.step_seconds(True) / course.step_seconds(False)
+            tip = max(tips, key=lambda t: (t.excess, -t.depth))
+            again = dearer * sum(branch.seconds for branch in self.branches)
+            if course.has_corners and not self.corners and again < left:
+                self.branches = min(self.branches, roots(course, True, _GOAL), key=_worst)
+                self.corners = True
+            elif tip.axis is not None and 2 * tip.seconds < left:
+                grow(course, tip, self.corners, _GOAL)
+            else:
+                break
 
 
 def _split_all(course: Course, branches: Sequence[Branch], corners: bool) -> bool:
