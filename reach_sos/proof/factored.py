@@ -16,7 +16,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 from flint import fmpq
@@ -29,7 +29,7 @@ from ..support.meter import Work, announce
 from .elementary import LOGADDEXP, MayBeUndefined
 
 T = TypeVar("T")
-Powers: TypeAlias = dict["Factor", Fraction]
+Product: TypeAlias = dict["Multiplicand", Fraction]
 
 _MOST_FACTORS, _MOST_POWER, _DEEPEST = 16, 1000, 6
 """A product with more factors, a longer exponent or more deeply nested sums is worked out."""
@@ -49,8 +49,8 @@ class Bounding(Arithmetic[T], Protocol[T]):
 
 
 @dataclass(eq=False)
-class Factor:
-    """The exponential of `exponent`, the sum of `terms`, or else just `value`.
+class Multiplicand:
+    """A factor: the exponential of `exponent`, the sum of `terms`, or else just `value`.
 
     `signs` has the least and the greatest sign that it may have, each -1, 0 or 1.
     """
@@ -58,7 +58,7 @@ class Factor:
     signs: tuple[int, int]
     value: Any = None
     exponent: Any = None
-    terms: Sequence[Powers] = ()
+    terms: Sequence[Product] = ()
     depth: int = 0
     is_constant: bool = False
 
@@ -66,9 +66,19 @@ class Factor:
     def is_nonzero(self) -> bool:
         return self.signs[0] * self.signs[1] > 0
 
-    @property
+    @cached_property
+    def parts(self) -> frozenset["Multiplicand"]:
+        """The factors of its terms, but for constants."""
+        return frozenset(f for term in self.terms for f in term if not f.is_constant)
+
+    @cached_property
     def has_exponentials(self) -> bool:
-        return any(factor.exponent is not None for term in self.terms for factor in term)
+        return any(factor.exponent is not None for factor in self.parts)
+
+    @cached_property
+    def is_steep(self) -> bool:
+        """Whether it is a sum whose powers are better taken through its logarithm."""
+        return self.has_exponentials and self.signs == (1, 1) and _are_alike(self.terms)
 
 
 def evaluated(formula: Formula, inner: Bounding[T], factored: bool) -> list[T]:
@@ -84,25 +94,25 @@ class Factoring(Generic[T]):
 
     def __init__(self, inner: Bounding[T]) -> None:
         self._inner, self._one = inner, inner.constant(fmpq(1))
-        self._values: dict[frozenset[tuple[Factor, Fraction]], T] = {}
+        self._values: dict[frozenset[tuple[Multiplicand, Fraction]], T] = {}
 
-    def variable(self, axis: int) -> Powers:
+    def variable(self, axis: int) -> Product:
         return self._plain(self._inner.variable(axis))
 
-    def constant(self, value: Rational) -> Powers:
+    def constant(self, value: Rational) -> Product:
         return self._plain(self._inner.constant(value))
 
-    def product(self, left: Powers, right: Powers) -> Powers:
+    def product(self, left: Product, right: Product) -> Product:
         return self._short(_times(left, right))
 
-    def power(self, base: Powers, exponent: int) -> Powers:
+    def power(self, base: Product, exponent: int) -> Product:
         return self._short(_times({}, base, exponent))
 
-    def sum(self, terms: Sequence[Powers]) -> Powers:
+    def sum(self, terms: Sequence[Product]) -> Product:
         lows, highs = zip(*map(_signs, terms), strict=True)
         signs = max(lows) if min(lows) >= 0 else -1, min(highs) if max(highs) <= 0 else 1
         depth = 1 + max((factor.depth for term in terms for factor in term), default=0)
-        total = Factor(signs, terms=terms, depth=depth)
+        total = Multiplicand(signs, terms=terms, depth=depth)
         if signs == (-1, 1):
             try:
                 total.signs = _signs(self._plain(self._own(total)))
@@ -112,7 +122,7 @@ class Factoring(Generic[T]):
                     return self.product(top, self._plain(self._over(terms, top)))
         return self._short({total: _ONE})
 
-    def call(self, function: Function, operands: Sequence[Powers]) -> Powers:
+    def call(self, function: Function, operands: Sequence[Product]) -> Product:
         if function.name == "power" and _can_raise(operands[0], function.exponent):
             return self._short(_times({}, operands[0], function.exponent))
         if function == LOG and _signs(operands[0]) == (1, 1):
@@ -122,10 +132,10 @@ class Factoring(Generic[T]):
         except MayBeUndefined:
             return self._plain(self._saturated(function, operands))
         if function == EXP:
-            return {Factor((1, 1), exponent=values[0]): _ONE}
+            return {Multiplicand((1, 1), exponent=values[0]): _ONE}
         return self._plain(self._inner.call(function, values))
 
-    def value(self, powers: Powers) -> T:
+    def value(self, powers: Product) -> T:
         """A sum above the bar is multiplied out, if that may let its terms cancel."""
         if (key := frozenset(powers.items())) not in self._values:
             parts = [powers]
@@ -134,12 +144,14 @@ class Factoring(Generic[T]):
             self._values[key] = self._inner.sum(list(map(self._multiplied, parts)))
         return self._values[key]
 
-    def _multiplied(self, powers: Powers) -> T:
+    def _multiplied(self, powers: Product) -> T:
         for total in [factor for factor in powers if factor.terms]:
             if (p := powers.get(total, _ONE)) < 0 and p.denominator == 1:
                 powers = self._divided(_times(powers, {total: -p}), total, p)
         inner, parts = self._inner, [self._one]
-        logs = {f: p for f, p in powers.items() if f.exponent is not None or _is_steep(f, p)}
+        logs = {
+            f: p for f, p in powers.items() if f.exponent is not None or (f.is_steep and p != 1)
+        }
         try:
             parts += [self._raised(self._own(f), p) for f, p in powers.items() if f not in logs]
             parts += [inner.call(EXP, [self._log(logs)])] if logs else []
@@ -147,7 +159,7 @@ class Factoring(Generic[T]):
         except MayBeUndefined:
             return self._scaled(_signs(powers)[0], inner.call(EXP, [self._log(powers)]))
 
-    def _divided(self, rest: Powers, total: Factor, p: Fraction) -> Powers:
+    def _divided(self, rest: Product, total: Multiplicand, p: Fraction) -> Product:
         """rest total^p, as rest t^p (t / total)^-p for the t with which rest t^p varies least.
 
         That is a term of the sum, or the geometric mean of two.
@@ -166,7 +178,7 @@ class Factoring(Generic[T]):
             share = self._share(terms[k], [*terms[:k], *terms[k + 1 :]], total.has_exponentials)
         return _times(options[k], self._plain(share), -p)
 
-    def _share(self, term: Powers, others: Sequence[Powers], by_logs: bool) -> T:
+    def _share(self, term: Product, others: Sequence[Product], by_logs: bool) -> T:
         """term / (term + others), where that sum is not zero."""
         inner, has_logs = self._inner, _are_alike([term, *others])
         with suppress(MayBeUndefined):
@@ -180,7 +192,7 @@ class Factoring(Generic[T]):
             raise MayBeUndefined("a quotient")
         return inner.anywhere_in((fmpq(0), fmpq(1)))
 
-    def _plain_share(self, term: Powers, others: Sequence[Powers]) -> T:
+    def _plain_share(self, term: Product, others: Sequence[Product]) -> T:
         inner = self._inner
         if _can_raise(term, -_ONE):
             return self._raised(self._over([term, *others], term), -_ONE)
@@ -188,37 +200,37 @@ class Factoring(Generic[T]):
         left = self._raised(inner.sum([self._one, ratio]), -_ONE)
         return inner.sum([self._one, self._scaled(-1, left)])
 
-    def _over(self, terms: Sequence[Powers], divisor: Powers) -> T:
+    def _over(self, terms: Sequence[Product], divisor: Product) -> T:
         if not _can_raise(divisor, -_ONE):
             raise MayBeUndefined("a quotient")
         return self._inner.sum([self.value(_times(term, divisor, -1)) for term in terms])
 
-    def _own(self, factor: Factor) -> T:
+    def _own(self, factor: Multiplicand) -> T:
         """The value of a factor that is not an exponential."""
         if factor.value is None:
             factor.value = self._over(factor.terms, {})
         value: T = factor.value
         return value
 
-    def _log(self, powers: Powers) -> T:
+    def _log(self, powers: Product) -> T:
         """The logarithm of the absolute value."""
         logs = [self._scaled(p, self._log_of(factor)) for factor, p in powers.items()]
         return self._inner.sum(logs or [self._inner.constant(fmpq(0))])
 
-    def _log_of(self, factor: Factor) -> T:
+    def _log_of(self, factor: Multiplicand) -> T:
         if (exponent := factor.exponent) is not None:
             return self._scaled(1, exponent)
         with suppress(MayBeUndefined):
-            if factor.is_nonzero and not _is_steep(factor, -_ONE):
+            if factor.is_nonzero and not factor.is_steep:
                 return self._inner.call(LOG, [self._scaled(factor.signs[0], self._own(factor))])
         return self._log_of_sum(factor.terms)
 
-    def _log_of_sum(self, terms: Sequence[Powers]) -> T:
+    def _log_of_sum(self, terms: Sequence[Product]) -> T:
         if not _are_alike(terms):
             raise MayBeUndefined("a term")
         return reduce(lambda a, b: self._inner.call(LOGADDEXP, [a, b]), map(self._log, terms))
 
-    def _saturated(self, function: Function, operands: Sequence[Powers]) -> T:
+    def _saturated(self, function: Function, operands: Sequence[Product]) -> T:
         """A function that levels off, of an operand that overflows. That is clipped at `_FAR`."""
         inner, values = self._inner, []
         for operand in operands:
@@ -238,13 +250,13 @@ class Factoring(Generic[T]):
             raise MayBeUndefined(function)
         return inner.call(function, values)
 
-    def _least_log(self, powers: Powers) -> Rational:
+    def _least_log(self, powers: Product) -> Rational:
         """If the product may be zero, a number whose exponential is bounded below by zero."""
         with suppress(MayBeUndefined):
             return self._inner.range_of(self._log(powers))[0]
         return -_FAR
 
-    def _spread(self, powers: Powers) -> Rational:
+    def _spread(self, powers: Product) -> Rational:
         """Roughly the width of its logarithm."""
         exponentials = {f: p for f, p in powers.items() if f.exponent is not None}
         lo, hi = self._inner.range_of(self._log(exponentials))
@@ -262,12 +274,12 @@ class Factoring(Generic[T]):
     def _scaled(self, factor: Fraction | Rational | int, value: T) -> T:
         return self._inner.product(self._inner.constant(_rational(factor)), value)
 
-    def _plain(self, value: T) -> Powers:
+    def _plain(self, value: T) -> Product:
         lo, hi = self._inner.range_of(value)
         signs = (lo > 0) - (lo < 0), (hi > 0) - (hi < 0)
-        return {Factor(signs, value, is_constant=lo == hi): _ONE}
+        return {Multiplicand(signs, value, is_constant=lo == hi): _ONE}
 
-    def _short(self, powers: Powers) -> Powers:
+    def _short(self, powers: Product) -> Product:
         if len(powers) > _MOST_FACTORS or any(
             max(abs(p.numerator), p.denominator) > _MOST_POWER or factor.depth > _DEEPEST
             for factor, p in powers.items()
@@ -276,14 +288,14 @@ class Factoring(Generic[T]):
         return powers
 
 
-def _times(left: Powers, right: Powers, exponent: Fraction | int = 1) -> Powers:
+def _times(left: Product, right: Product, exponent: Fraction | int = 1) -> Product:
     """left right^exponent."""
     announce(lambda: Work(20_000 * (1 + len(left) + len(right)), 200 * (len(left) + len(right))))
     merged = {f: left.get(f, 0) + exponent * right.get(f, 0 * _ONE) for f in left | right}
     return {factor: p for factor, p in merged.items() if p}
 
 
-def _can_raise(powers: Powers, exponent: Fraction) -> bool:
+def _can_raise(powers: Product, exponent: Fraction) -> bool:
     """Whether the power of the product is defined, and is the product of its factors' powers."""
     return all(
         (factor.is_nonzero or p * exponent > 0)
@@ -292,7 +304,7 @@ def _can_raise(powers: Powers, exponent: Fraction) -> bool:
     )
 
 
-def _signs(powers: Powers) -> tuple[int, int]:
+def _signs(powers: Product) -> tuple[int, int]:
     ends = {1}
     for factor, p in powers.items():
         own = range(factor.signs[0], factor.signs[1] + 1)
@@ -300,26 +312,20 @@ def _signs(powers: Powers) -> tuple[int, int]:
     return min(ends), max(ends)
 
 
-def _are_alike(terms: Sequence[Powers]) -> bool:
+def _are_alike(terms: Sequence[Product]) -> bool:
     """Whether all are positive, or all negative."""
     return set(map(_signs, terms)) in ({(1, 1)}, {(-1, -1)})
 
 
-def _is_steep(factor: Factor, p: Fraction) -> bool:
-    """Whether this power of a sum is better taken through its logarithm."""
-    is_positive = factor.signs == (1, 1) and _are_alike(factor.terms)
-    return p != 1 and factor.has_exponentials and is_positive
-
-
-def _may_cancel(total: Factor, powers: Powers) -> bool:
+def _may_cancel(total: Multiplicand, powers: Product) -> bool:
     """Whether it is a sum above the bar, with something in common with the other factors."""
     if powers[total] != 1 or not total.terms:
         return False
     others = [factor for factor in powers if factor is not total]
     if total.has_exponentials:
         return any(f.exponent is not None or f.has_exponentials for f in others)
-    below = {factor for f in others if powers[f] < 0 for term in f.terms for factor in term}
-    return any(f in below and not f.is_constant for term in total.terms for f in term)
+    announce(lambda: Work(100 * len(others) * len(total.parts)))
+    return any(powers[f] < 0 and not total.parts.isdisjoint(f.parts) for f in others)
 
 
 def _rational(number: Fraction | Rational | int) -> Rational:

@@ -66,9 +66,8 @@ def power(x, p):
 
 
 def exp(x):
-    if x > 10**100:
-        raise Undefined
-    return mp.exp(max(x, -(10**100)))
+    """No bound works out an exponent past 2^1200, or tells such exponentials apart."""
+    return mp.exp(max(-(2**1200), min(x, 2**1200)))
 
 
 def periodic(function, x):
@@ -80,6 +79,7 @@ def periodic(function, x):
 MEANINGS = {name: getattr(mp, name) for name in [*SMOOTH, "pi", "mpf"]}
 MEANINGS |= {"log": log, "exp": exp, "power": power, "abs": abs}
 MEANINGS |= {name: partial(periodic, getattr(mp, name)) for name in ("sin", "cos", "tan")}
+MEANINGS["tanh"] = lambda x: mp.tanh(max(-(10**4), min(x, 10**4)))
 
 
 def true_call(function, x):
