@@ -37,6 +37,8 @@ _FAR, _LOG_NEAR = fmpq(2**200), fmpq(138)
 """Past the first, exp(-x), tanh and atan move by less than its inverse. Its logarithm is larger."""
 _LEVELS_OFF = {MIN: {1}, MAX: {-1}, EXP: {-1}, TANH: {-1, 1}, ATAN: {-1, 1}}
 """The signs of the huge operands that each of these functions takes."""
+_SWITCHES = 16
+"""A sigmoid whose argument has a wider range around zero is nearly a step."""
 _ONE = Fraction(1)
 
 
@@ -117,9 +119,10 @@ class Factoring(Generic[T]):
             try:
                 total.signs = _signs(self._plain(self._own(total)))
             except MayBeUndefined:  # As in exp(x) - 1, the largest term may be taken out.
+                top = max(terms, key=self._least_log)
                 with suppress(MayBeUndefined):
-                    top = max(terms, key=self._least_log)
-                    return self.product(top, self._plain(self._over(terms, top)))
+                    if _can_raise(top, -_ONE):
+                        return self.product(top, self._plain(self._over(terms, top)))
         return self._short({total: _ONE})
 
     def call(self, function: Function, operands: Sequence[Product]) -> Product:
@@ -175,8 +178,31 @@ class Factoring(Generic[T]):
             log = self._log_of_sum([_times(term, choices[k], -1) for term in terms])
             share = self._inner.call(EXP, [self._scaled(-1, log)])
         else:
-            share = self._share(terms[k], [*terms[:k], *terms[k + 1 :]], total.has_exponentials)
+            others = [*terms[:k], *terms[k + 1 :]]
+            share = self._share(terms[k], others, total.has_exponentials)
+            if p == -1 and total.is_steep:
+                odds = self._log_of_sum([_times(other, terms[k], -1) for other in others])
+                return self._gated(options[k], share, self._scaled(-1, odds))
         return _times(options[k], self._plain(share), -p)
+
+    def _gated(self, rest: Product, share: T, u: T) -> Product:
+        """rest times a share s = 1 / (1 + exp(-u)) that switches, where a factor v is nearly c u.
+
+        v s is c u s + (v - c u) s, and u s is below logaddexp(0, u) by at most log 2.
+        """
+        inner, (lo, hi) = self._inner, self._inner.range_of(u)
+        for factor in rest if lo < 0 < hi and hi - lo > _SWITCHES else ():
+            if rest[factor] != 1 or factor.value is None or factor.is_constant:
+                continue
+            width = _width(inner.range_of(factor.value))
+            for c in (width / (hi - lo), width / (lo - hi)):
+                left = inner.sum([factor.value, self._scaled(-c, u)])
+                if _SWITCHES * _width(inner.range_of(left)) < width:
+                    top = inner.call(LOGADDEXP, [inner.constant(fmpq(0)), u])
+                    near = inner.sum([top, inner.anywhere_in((fmpq(-7, 10), fmpq(0)))])
+                    value = inner.sum([self._scaled(c, near), inner.product(left, share)])
+                    return _times(_times(rest, {factor: -_ONE}), self._plain(value))
+        return _times(rest, self._plain(share))
 
     def _share(self, term: Product, others: Sequence[Product], by_logs: bool) -> T:
         """term / (term + others), where that sum is not zero."""
@@ -201,8 +227,7 @@ class Factoring(Generic[T]):
         return inner.sum([self._one, self._scaled(-1, left)])
 
     def _over(self, terms: Sequence[Product], divisor: Product) -> T:
-        if not _can_raise(divisor, -_ONE):
-            raise MayBeUndefined("a quotient")
+        """The sum of the terms over a divisor, none of whose factors may be zero."""
         return self._inner.sum([self.value(_times(term, divisor, -1)) for term in terms])
 
     def _own(self, factor: Multiplicand) -> T:
@@ -326,6 +351,10 @@ def _may_cancel(total: Multiplicand, powers: Product) -> bool:
         return any(f.exponent is not None or f.has_exponentials for f in others)
     announce(lambda: Work(100 * len(others) * len(total.parts)))
     return any(powers[f] < 0 and not total.parts.isdisjoint(f.parts) for f in others)
+
+
+def _width(side: Interval) -> Rational:
+    return side[1] - side[0]
 
 
 def _rational(number: Fraction | Rational | int) -> Rational:

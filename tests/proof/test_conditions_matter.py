@@ -226,6 +226,8 @@ WEAKENINGS_OF_FUNCTIONS = [
         ":\n                powers",
     ),
     ("factored.py", "MIN: {1}, MAX: {-1}, EXP: {-1}", "MIN: {1, -1}, MAX: {-1}, EXP: {-1}"),
+    ("factored.py", "fmpq(-7, 10)", "fmpq(0)"),
+    ("factored.py", ", inner.product(left, share)]", "]"),
     ("factored.py", "(lo - 1 / _FAR, hi + 1 / _FAR)", "(lo, hi)"),
     ("model.py", "for patch in range(count)", "for patch in range(1)"),
     ("model.py", "(True, tree.above)", "(False, tree.above)"),

@@ -515,6 +515,7 @@ def test_a_factored_formula_is_bounded_by_its_true_range(way, term, start, lo, h
         ("0/(1 - exp(900*x))", (0.5, 1), UNIT),
         ("0*log(exp(900*x) - 2)", (0.5, 1), UNIT),
         ("0*x^2/(x^2 + x^4)", (0.5, 1), UNIT),
+        ("x/(x + 2*(1 - x))", (0, 0.5), (0, 1.5)),
         ("0*sqrt(exp(x)*x^3)", UNIT, BOTH),
         ("0*min(1, -exp(900*x))", (0, 0.1), UNIT),
         ("0*min(1e100, exp(900*x))", (0, 0.1), UNIT),
@@ -524,6 +525,27 @@ def test_a_factored_formula_is_bounded_by_its_true_range(way, term, start, lo, h
 def test_factoring_hides_no_undefined_term_and_no_overflow(way, term, good, bad):
     right, wrong = (way(once(f"20 + {term}", start), (6, 30)) for start in (good, bad))
     differ(right, wrong, f"{DEFINED}|{UNDEFINED}")
+
+
+@FACTORED
+@pytest.mark.parametrize(
+    ("term", "right", "wrong"),
+    [
+        ("x/(1 + exp(-x))", (-0.71, 800.01), (-0.278, 801)),
+        ("x*exp(-x)/(1 + exp(-x))", (-800.01, 0.71), (-801, 0.278)),
+        ("(x - 5)/(1 + exp(-x))", (-6, 800.01), (-2.9, 801)),
+    ],
+)
+def test_a_product_with_its_own_sigmoid_is_nearly_a_ramp(way, term, right, wrong):
+    about = system(f"x <= 900 -> 2000 + {term}", WIDE)
+    right, wrong = (way(about, (2000 + lo, 2000 + hi)) for lo, hi in (right, wrong))
+    differ(right, wrong, f"{OUTSIDE}|{MISSES}")
+
+
+def test_a_factored_form_holds_softplus_where_it_is_nearly_a_kink():
+    about = system("log(1 + exp(x)); x", (0, 800), UNIT, more="horizon = 1")
+    right, wrong = (output(ANY, ANY, (-0.001, top), along=[(1, -1)]) for top in (0.7, 0.69))
+    differ(factored_run(about, right), factored_run(about, wrong), MISSES)
 
 
 def test_a_counterexample_may_pass_through_terms_that_overflow():

@@ -21,7 +21,7 @@ from reach_sos.algebra.basis import exponents
 from reach_sos.algebra.exact import ring
 from reach_sos.proof.elementary import SOFTPLUS, MayBeUndefined, pi, value_at
 from reach_sos.proof.factored import evaluated
-from reach_sos.proof.interpolation import interpolated
+from reach_sos.proof.interpolation import _curvature, interpolated
 from reach_sos.proof.interval_arithmetic import IntervalArithmetic
 from reach_sos.proof.intervals import exact, halved
 from reach_sos.proof.model import Claim, Division, Proof, Run
@@ -136,6 +136,7 @@ class SteepTerm(Term):
             k, p = rng.choice([-900, -300, -2, 1, 3, 40, 300, 900]), rng.choice([2, 3, 40, 63])
             steep = [(f"exp({k}*{a})", f"exp({k}*{ours})")] * 3 + [(a, ours), ("1", "1")]
             steep.append((f"({k}000*{a})^{p}", f"power({k}000*{ours}, {p})"))
+            steep.append((f"({a}/(1 + exp({k}*{a})))", f"({ours}/(1 + exp({k}*{ours})))"))
             self._met.append(found := rng.choice(steep))
             return found
         (a, ours), (b, other) = (self._drawn(k) for k in (depth - 1, rng.randrange(depth)))
@@ -349,6 +350,14 @@ def test_true_values_are_held(holds, examples, least, times):
 
 
 ARGUMENTS = [fmpq(1, 3), fmpq(355, 226), fmpq(100), fmpq(699), fmpq(1, 2**300), fmpq(10**40)]
+
+
+@pytest.mark.parametrize("x", [fmpq(-800), fmpq(-3), fmpq(0), fmpq(1, 3), fmpq(40), fmpq(800)])
+def test_softplus_and_its_second_derivative_are_held(x):
+    side = value_at(SOFTPLUS, x, 64)
+    assert is_between(side[0], true_call(SOFTPLUS, real(x)), side[1])
+    lo, hi = _curvature(SOFTPLUS, (x, x), side)
+    assert is_between(lo, mp.sech(real(x) / 2) ** 2 / 4, hi)
 
 
 @pytest.mark.parametrize("function", CALLS, ids=str)
