@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -14,9 +14,21 @@ def serialised(function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Call
     An executor may pickle a call later and in another thread, which fails if the caller is
     filling the same objects' caches by then.
     """
-    return partial(_call, pickle.dumps((function, args, kwargs)))
+    return _Call(pickle.dumps(partial(function, *args, **kwargs)))
 
 
-def _call(data: bytes, *more: Any) -> Any:
-    function, args, kwargs = pickle.loads(data)
-    return function(*args, *more, **kwargs)
+class _Call:
+    """Calls in one process share one copy, so that what it caches is worked out once."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+
+    def __call__(self, *more: Any) -> Any:
+        return self._copy(*more)
+
+    def __reduce__(self) -> tuple[type, tuple[bytes]]:
+        return _Call, (self._data,)
+
+    @cached_property
+    def _copy(self) -> Any:
+        return pickle.loads(self._data)

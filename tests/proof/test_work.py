@@ -115,7 +115,8 @@ def test_the_bound_is_on_the_total_and_can_be_raised(workers):
         executor = pool if workers else None
         with pytest.raises(rs.InvalidProof, match="s of work, so it has no verdict.*--work-limit"):
             check(data, executor, work_limit=0.9 * needed)
-        assert check(data, executor, work_limit=1.1 * needed).claim == "all_time"
+        spare = 1.2 if workers else 1.1  # Their one copy of the proof has its frames made again.
+        assert check(data, executor, work_limit=spare * needed).claim == "all_time"
 
 
 def test_memory_that_is_held_counts_beside_that_of_the_next_step():

@@ -167,7 +167,8 @@ def test_reach_tries_no_proof_and_still_gives_a_counterexample(monkeypatch):
     assert (enclosure.claim, enclosure.safety) == ("none", "unsafe")
     assert enclosure.reason.startswith("log(x) in the dynamics is undefined at (-0.1)")
     assert "simulated orbit from (0.5) is there at step 3" in str(enclosure)
-    assert enclosure.reason.endswith("--horizon 3")
+    assert "--horizon" not in enclosure.reason
+    assert reached("x - 0.2 + 0*log(x)").reason.endswith("--horizon 3")
 
 
 def test_a_fault_past_the_horizon_or_the_state_set_spoils_no_claim():
