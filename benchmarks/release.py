@@ -1,16 +1,14 @@
-"""The default effort beside an earlier commit's: time, volume, and the gain from a second core.
+"""The default effort beside an earlier commit's: time and volume.
 
 Each search runs in a process of its own, on one thread, and one after another.
 """
 
 import argparse
-import hashlib
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
-from contextlib import ExitStack
 from pathlib import Path
 
 from _isolated import measure
@@ -32,49 +30,40 @@ SLOW = [
     "sapo_vanderpol",
 ]
 """The systems that took the first release over half a minute."""
-COLUMNS = "system | earlier s | s | speed-up | volume | first proof s | second core | same proof"
+COLUMNS = "system | earlier s | s | speed-up | volume | first proof s"
 
 
-def search(source, name, helpers):
+def search(source, name):
     sys.path.insert(0, source)
     import reach_sos as rs
 
     assert Path(rs.__file__).is_relative_to(source)
     warnings.simplefilter("ignore")
-    system, proofs, executor = rs.load_system(FILES[name]), [], None
+    system, proofs = rs.load_system(FILES[name]), []
 
     def note(line):
         if line.startswith("proved"):
             proofs.append(time.perf_counter() - start)
 
-    with ExitStack() as stack:
-        start = time.perf_counter()
-        if helpers:
-            from reach_sos.cli.inputs import executor_for
-
-            executor = stack.enter_context(executor_for(helpers))
-        found = rs.reach(system, executor=executor, progress=note)
-        seconds = time.perf_counter() - start
-    found.save("proof.zip")
-    digest = hashlib.sha256(Path("proof.zip").read_bytes()).hexdigest()
-    return {"seconds": seconds, "first": proofs[0], "volume": found.volume, "digest": digest}
+    start = time.perf_counter()
+    found = rs.reach(system, progress=note)
+    seconds = time.perf_counter() - start
+    return {"seconds": seconds, "first": proofs[0], "volume": found.volume}
 
 
 def row(name, earlier):
-    cases = (earlier, 0), (str(ROOT), 0), (str(ROOT), 1)
-    results = [measure("release.search", [s, name, n], threads=1, limit=900) for s, n in cases]
+    sources = earlier, str(ROOT)
+    results = [measure("release.search", [s, name], threads=1, limit=900) for s in sources]
     if errors := [result["error"] for result in results if "error" in result]:
         return [name, errors[0]]
-    old, one, two = results
+    old, new = results
     return [
         name,
         f"{old['seconds']:.0f}",
-        f"{one['seconds']:.1f}",
-        f"{old['seconds'] / one['seconds']:.1f}",
-        f"{one['volume'] / old['volume']:.2f}",
-        f"{one['first']:.1f}",
-        f"{one['seconds'] / two['seconds']:.2f}",
-        "yes" if one["digest"] == two["digest"] else "no",
+        f"{new['seconds']:.1f}",
+        f"{old['seconds'] / new['seconds']:.1f}",
+        f"{new['volume'] / old['volume']:.2f}",
+        f"{new['first']:.1f}",
     ]
 
 
