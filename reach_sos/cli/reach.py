@@ -85,9 +85,15 @@ def _deliver(enclosure: Enclosure, proof: Path | None, folder: Path, options: Na
 
 
 def _print_json(enclosure: Enclosure, proof: Path | None, started: float) -> None:
-    with uninterrupted():
-        whole = {"seconds": time.time() - started, "proof": proof and str(proof)}
-        print(to_json(enclosure.to_dict() | whole))
+    printed = False
+    try:
+        with uninterrupted():
+            whole = {"seconds": time.time() - started, "proof": proof and str(proof)}
+            print(to_json(enclosure.to_dict() | whole))
+            printed = True
+    except KeyboardInterrupt:
+        if not printed:
+            raise
 
 
 def _draw(

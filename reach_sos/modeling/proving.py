@@ -37,6 +37,7 @@ def proved_floor(
     values: Mapping[Variable, Array],
 ) -> Fraction:
     """For the matrix `rows`, whose upper triangle is `entries` and is the sum of the `shares`."""
+    assert all(function.unknowns <= values.keys() for function in entries.values())
     for variable, value in values.items():
         if not np.isfinite(value).all():
             raise InputError(f"no bound can be proved while {variable.name} is not finite")

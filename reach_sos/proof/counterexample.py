@@ -24,7 +24,7 @@ _LARGEST = 2**1100
 """An orbit that passes this, beyond every float, is refused before its digits fill the memory."""
 
 
-def confirm(system: System, orbit: Counterexample) -> None:
+def confirm(system: System, orbit: Counterexample, *, may_factor: bool = True) -> None:
     """Return only if the orbit is one of the system's and ends in the unsafe set that it names."""
     extra = system.disturbance.dimension if system.disturbance else 0
     if (
@@ -46,20 +46,31 @@ def confirm(system: System, orbit: Counterexample) -> None:
         if system.disturbance and not _hold(_meant(system.disturbance), _point(w)):
             raise InvalidProof(f"the counterexample's disturbance at step {step} is not allowed")
     for bits in _PRECISIONS:
-        if not (doubt := _follow(system, orbit, bits)):
+        if not (doubt := _follow(system, orbit, bits, may_factor)):
             return
     raise InvalidProof(f"the counterexample is not confirmed: {doubt}")
 
 
-def _follow(system: System, orbit: Counterexample, bits: int) -> str | None:
+def needs_factoring(system: System, orbit: Counterexample) -> bool:
+    """Whether it is beyond a checker that has no factored formulas."""
+    if dynamics_of(system).is_polynomial:
+        return False
+    try:
+        confirm(system, orbit, may_factor=False)
+    except InvalidProof:
+        return True
+    return False
+
+
+def _follow(system: System, orbit: Counterexample, bits: int, may_factor: bool) -> str | None:
     """Carry a box around the orbit: a single point until its digits pass `bits`."""
     box, dynamics = _point(orbit.start), dynamics_of(system)
     for step, (mode, w) in enumerate(zip(orbit.modes, orbit.disturbances, strict=True)):
         arguments = [*box, *_point(w), *_point(orbit.parameters)]
         try:
-            if not _fires(dynamics, mode, arguments, bits):
+            if not _fires(dynamics, mode, arguments, bits, may_factor):
                 return f"the guard at step {step} may fail"
-            box = _image(dynamics, mode, arguments, bits)
+            box = _image(dynamics, mode, arguments, bits, may_factor)
         except MayBeUndefined as error:
             return f"at step {step}, {error}"
         if any(max(-lo, hi) > _LARGEST for lo, hi in box):
@@ -69,26 +80,35 @@ def _follow(system: System, orbit: Counterexample, bits: int) -> str | None:
     return None
 
 
-def _fires(dynamics: Dynamics, mode: int, box: Sequence[Interval], bits: int) -> bool:
+def _fires(
+    dynamics: Dynamics, mode: int, box: Sequence[Interval], bits: int, may_factor: bool
+) -> bool:
     """Whether the mode's guard certainly holds. Those of all modes must be defined."""
     verdicts = [
-        [_meets(c.relation, _ranges(c.formula, box, bits)[0]) for c in dynamics.comparisons(other)]
+        [
+            _meets(c.relation, _ranges(c.formula, box, bits, may_factor)[0])
+            for c in dynamics.comparisons(other)
+        ]
         for other in dynamics.modes
     ]
     return all(verdicts[mode]) and _hold(dynamics.guard(mode), box)
 
 
-def _image(dynamics: Dynamics, mode: int, box: Sequence[Interval], bits: int) -> list[Interval]:
+def _image(
+    dynamics: Dynamics, mode: int, box: Sequence[Interval], bits: int, may_factor: bool
+) -> list[Interval]:
     if isinstance(meaning := dynamics.meaning(mode), Formula):
-        return _ranges(meaning, box, bits)
+        return _ranges(meaning, box, bits, may_factor)
     return [_widened(side, bits) for side in ranges_on(meaning, box)]
 
 
-def _ranges(formula: Formula, box: Sequence[Interval], bits: int) -> list[Interval]:
+def _ranges(
+    formula: Formula, box: Sequence[Interval], bits: int, may_factor: bool
+) -> list[Interval]:
     try:
         return formula.evaluate(IntervalArithmetic(box, bits))
     except MayBeUndefined:
-        return evaluated(formula, IntervalArithmetic(box, bits), factored=True)
+        return evaluated(formula, IntervalArithmetic(box, bits), factored=may_factor)
 
 
 def _meant(region: SemialgebraicSet) -> Sequence[Condition]:

@@ -15,6 +15,7 @@ from ..support.decimals import integer_of
 from ..support.errors import InvalidProof
 from ..support.meter import Work, announce
 from ..systems.system import System, dynamics_of, parameter_sides
+from .counterexample import needs_factoring
 from .model import (
     Certificate,
     Claim,
@@ -119,6 +120,8 @@ def _oldest_format(proof: Proof) -> int:
     if proof.claim is Claim.NONE or _is_factored(proof):
         return 3
     system = proof.system
+    if proof.counterexample and needs_factoring(system, proof.counterexample):
+        return 3
     is_old = system.horizon is None and system.parameters is None
     is_old = is_old and dynamics_of(system).is_polynomial and not (proof.trees or proof.divisions)
     return 1 if is_old and all(map(_is_old, proof.evidence.values())) else 2

@@ -330,6 +330,7 @@ def _can_raise(powers: Product, exponent: Fraction) -> bool:
 
 
 def _signs(powers: Product) -> tuple[int, int]:
+    announce(lambda: Work(5000 * (1 + len(powers))))
     ends = {1}
     for factor, p in powers.items():
         own = range(factor.signs[0], factor.signs[1] + 1)

@@ -100,7 +100,7 @@ def needed(normals: Integers, bounds: Exact, suggestions: Iterable[Implication])
     for suggestion in suggestions:
         rest = kept.copy()
         rest[suggestion.row] = False
-        if rest[suggestion.others].all() and suggestion.holds(normals, bounds):
+        if rest[suggestion.others].all() and Implication.holds(suggestion, normals, bounds):
             kept = rest
     return kept
 

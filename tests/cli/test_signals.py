@@ -59,3 +59,10 @@ def test_a_second_ctrl_c_before_the_proof_is_saved_gives_no_verdict(command, mon
     monkeypatch.setattr("os.fsync", lambda _: (press_ctrl_c(), press_ctrl_c()))
     run = command(f"{QUICK} --json")
     assert (run.code, run.out, os.listdir("here")) == (130, "", [])
+
+
+def test_ctrl_c_while_the_json_is_made_keeps_the_verdict(command, monkeypatch):
+    to_dict = rs.Enclosure.to_dict
+    monkeypatch.setattr(rs.Enclosure, "to_dict", lambda self: press_ctrl_c() or to_dict(self))
+    run = command(f"{QUICK} --json --no-picture")
+    assert (run.code, run.json["claim"]) == (0, "all_time")

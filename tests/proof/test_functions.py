@@ -588,3 +588,23 @@ def test_the_work_of_factoring_is_counted():
         return meter.seconds
 
     assert work(8) > 8 * work(2)
+
+
+def test_the_work_of_finding_signs_is_counted():
+    def work(count):
+        inner = "+".join(["x"] * count)
+        more = f'[definitions]\ns = "{inner}"'
+        about = system("+".join(["s"] * count) + "+exp(1000*x)", BOTH, more=more)
+        with watched(meter := Allowance(math.inf)), pytest.raises(InvalidProof):
+            check(encode(factored_run(about, ANY)))
+        return meter.seconds
+
+    assert work(200) > 8 * work(50)
+
+
+@pytest.mark.parametrize(("start", "version"), [(600, 2), (800, 3)])
+def test_a_counterexample_that_needs_factoring_takes_format_3(start, version):
+    about = system("x + 1 + 1/(1 + exp(x))", WIDE, more=f'unsafe.where = ["x >= {start + 1}"]')
+    found = Counterexample((rational(start),), (0,), ((),), 0)
+    confirm(about, found)
+    assert to_document(replace(by_run(about, ANY), counterexample=found))[0]["format"] == version
