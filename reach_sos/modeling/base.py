@@ -63,7 +63,7 @@ class StructuredProblem(SOSProblem):
         native = chosen.solver == NATIVE and not chosen.ad_hoc_solver
         if native or self._is_structured:
             found = solving.solve(self, self._layouts, chosen, native, progress)
-        elif self._layouts or self._pexpect_count:
+        elif self._layouts:
             has_strategy = self.strategy is not None and self.strategy is self._given_strategy
             found = solving.solve_stock(self, self._layouts, chosen, has_strategy, progress)
         else:

@@ -2,11 +2,13 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 import picos
 import sympy as sp
+from SumOfSquares import Basis
 
 from ..algebra.assumptions import assumed
 from ..algebra.exact import whole_number
@@ -158,8 +160,19 @@ class MomentSOSProblem(StructuredProblem):
         else:
             self._sos_const_count += 1
             handle = stock.add_squares(self, given, name or f"_Q{self._sos_const_count}", sparse)
-        self._layouts += (Layout.of(handle, list(self.constraints)[before:]),)
+        *equalities, inequality = list(self.constraints)[before:]
+        ids = [*equalities[: len(handle.basis.sos_sym_entries)], inequality]
+        layout = Layout.of(handle.basis, handle.symbols, ids)
+        self._layouts += (replace(layout, exact=given.exact) if given else layout,)
         return handle
+
+    def get_pexpect(self, variables: Any, deg: int, hom: bool = False, name: str = "") -> Any:
+        """As in SumOfSquares."""
+        ordered = sorted(variables, key=str)
+        expectation = super().get_pexpect(ordered, deg, hom, name)
+        basis = Basis.from_degree(len(ordered), deg // 2)
+        self._layouts += (Layout.of(basis, ordered, list(self.constraints)[-1:]),)
+        return expectation
 
     def _converted(self, item: Any) -> Any:
         """A relation between measures or polynomials, as a constraint."""

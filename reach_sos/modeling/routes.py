@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,12 +20,11 @@ from .accuracy.review import Review
 from .affine import Affine, Variable
 from .bridges import lowering, peers, standard
 from .bridges.grams import WithoutGrams
-from .bridges.members import is_affordable
-from .conic import WORST_TO_BEST, Clause, ConicModel, Linear, Matrix, Member, Moments, Outcome
+from .conic import RAYS, WORST_TO_BEST, Clause, ConicModel, Linear, Matrix, Member, Moments, Outcome
 from .constraints import Structured
 from .options import NATIVE, has_limits, in_time, with_default_tolerances, with_tolerances
 from .solution import objective_at
-from .squares import Layout, squares_in
+from .squares import Layout, found_in
 
 
 def lower(problem: picos.Problem, options: Any) -> lowering.Lowered:
@@ -68,11 +68,10 @@ class Routes:
         flat = [clause for own in self.clauses.values() for clause in own]
         opaque = _opaque(problem, self._others)
         self._model = ConicModel(cost, flat, list(problem.variables.values()), opaque)
-        self._squares = squares_in(filter(is_affordable, layouts), self.clauses)
+        self._squares, self._expectations = found_in(layouts, self.clauses)
         self._is_chosen = bool(options.solver or options.ad_hoc_solver)
         self._default = Settings(deadline=limits.deadline)
-        settings = with_tolerances(limits, options, dual_form=False)
-        self._review = Review(self._model, self._squares, self._audited, self._cost, settings)
+        self.review = self._new_review()
 
     def solve(self) -> Outcome:
         """The best outcome. A mixed problem goes on to picos if the native solver falls short."""
@@ -80,36 +79,52 @@ class Routes:
             outcome = self._by_picos(self._model, self._options)
         else:
             outcome = self._by_native(self._model)
-        if not self._stands(outcome):
-            outcome = self._as_members()
+        if self.review.affordable and not self._stands(outcome):
+            outcome = self._instead_of(outcome)
+        outcome = self.review.searched(outcome)
         is_short = outcome.status is not Termination.OPTIMAL and outcome.solver == NATIVE
         may_go_on = not (self._native or has_limits(self._options))
         if is_short and may_go_on and _is_mixed(self._model.clauses):
             with suppress(InputError):  # Written out for picos, it may not fit in memory.
                 other = self._lowered(self._model, self._options)
-                if _rank(other) > _rank(outcome) and self._stands(other):
-                    return other
+                is_better = _rank(other) > _rank(outcome)
+                if is_better and (not self.review.affordable or self._stands(other)):
+                    return max(outcome, self.review.searched(other), key=_rank)
         return outcome
 
     def reviewed(self, solution: picos.Solution | None) -> Outcome | None:
         """What to report in place of an answer that picos gave by itself. None if that stands."""
         answer = lowering.claimed(solution, self.clauses, self._model.variables)
-        return None if self._review.stands(answer) else self._as_members()
+        outcome = self.review.searched(answer if self._stands(answer) else self._instead_of(answer))
+        return None if outcome is answer else outcome
 
-    def _stands(self, outcome: Outcome) -> bool:
-        """Whether to report an outcome that has been judged in all but its squares."""
-        return not self._squares or self._review.stands(outcome)
+    def _new_review(self) -> Review:
+        settings = with_tolerances(self._limits, self._options, dual_form=False)
+        found = self._squares, self._expectations
+        return Review(self._model, *found, self._audited, self._cost, settings)
 
-    def _as_members(self) -> Outcome:
+    def _stands(self, answer: Outcome) -> bool:
+        """An answer that came within `max_iterations` is reviewed without that limit."""
+        is_finished = answer.status is Termination.OPTIMAL or answer.status in RAYS
+        if is_finished and self._options.max_iterations is not None:
+            self._limits = replace(self._limits, max_iterations=Settings.max_iterations, watch=None)
+            self.review = self._new_review()
+        return self.review.stands(answer)
+
+    def _instead_of(self, answer: Outcome) -> Outcome:
         """The outcome with memberships for the squares, by the user's solver if it can."""
         if self._is_chosen and not (self._obstacle or self._limits.is_overdue()):
-            members, options = self._review.members, with_default_tolerances(self._options)
+            members, options = self.review.members, with_default_tolerances(self._options)
             chosen = members.restored(self._by_picos(members.model, options))
             if chosen.status is Termination.OPTIMAL or _rank(chosen) >= _rank(
-                self._review.reference
+                self.review.reference
             ):
                 return chosen
-        return self._review.reference
+        reference = self.review.reference
+        if reference.status is Termination.FAILED and answer.solver != reference.solver:
+            doubt = reference.doubt or f"it could not confirm the answer of {answer.solver}"
+            return replace(reference, doubt=doubt)
+        return reference
 
     def _audited(self, model: ConicModel) -> Outcome:
         """By the solver that is best able to judge another's answer."""

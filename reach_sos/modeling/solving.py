@@ -73,8 +73,8 @@ def solve_stock(
     # A review needs the values of all the variables, and picos keeps those of its own to itself.
     can_review = options.primals is not False and not problem.parameters
     outcome = None if for_them and can_review else run.routes.solve()
-    # CVXOPT ignores a time limit, so it is no fallback under one.
-    may_fall_back = can_review and options.timelimit is None
+    # CVXOPT ignores a time limit, so it is no fallback under one. It refuses a limit of no step.
+    may_fall_back = can_review and options.timelimit is None and options.max_iterations != 0
     if outcome is None or (may_fall_back and run.is_unfinished(outcome)):
         found = lowering.attempted(problem, _lenient(options))
         first = found[0] if isinstance(found, list) else found
@@ -154,9 +154,11 @@ class _Run:
         return f"max_iterations={self._options.max_iterations}" if is_spent else ""
 
     def is_unfinished(self, outcome: Outcome) -> bool:
-        """Whether it failed, or a limit stopped it short of the optimum."""
+        """Whether a limit stopped it short, or it failed where another solver might not."""
         is_cut = outcome.status is Termination.FEASIBLE and bool(self.limit(outcome))
-        return is_cut or outcome.status is Termination.FAILED
+        return is_cut or (
+            outcome.status is Termination.FAILED and not self.routes.review.has_refuted
+        )
 
     def solution(self, outcome: Outcome) -> Solution:
         seconds, cut_short = time.monotonic() - self._start, bool(self.limit(outcome))

@@ -1,23 +1,26 @@
-"""Which of a problem's picos constraints make up an `add_sos_constraint`, and what they say."""
+"""Which picos constraints make up an `add_sos_constraint` or a `get_pexpect`, and what they say."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from SumOfSquares import SOSConstraint
+from SumOfSquares import Basis
 
 from ..algebra.basis import Powers
+from ..algebra.exact import Rational
 from ..certificates.sparsity import newton_cut
 from ..support.arrays import Array, Indices, Mask
 from .affine import Affine, Variable
-from .conic import Clause, Linear, Matrix
+from .conic import Answer, Clause, ConicModel, Linear, Matrix, variables_of
 
 _ROUNDING = 2e-16
+ROUNDED = 2.0**-49
+"""How far, relatively, a coefficient that was worked out in floats may be from the one meant."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,8 @@ class Layout:
         monomials: Those of z' Q z.
         products: For each entry of Q, the place of its monomial.
         ids: Those of the equality for each monomial, and then of Q >> 0. Copies keep them.
+            A pseudoexpectation has only the last, and its Q holds the moments of z z'.
+        exact: The numbers that some coefficients were, before picos took them as floats.
     """
 
     variables: Sequence[sp.Symbol]
@@ -35,17 +40,17 @@ class Layout:
     monomials: Sequence[Powers]
     products: Indices
     ids: Sequence[int]
+    exact: Mapping[float, Rational] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, handle: SOSConstraint, added: Sequence[int]) -> "Layout":
-        """`added` has the ids of the constraints that came with the handle."""
-        basis, entries = handle.basis, handle.basis.sos_sym_entries
+    def of(cls, basis: Basis, symbols: Sequence[Any], ids: Sequence[int]) -> "Layout":
+        entries, names = basis.sos_sym_entries, list(map(str, symbols))
         products = np.zeros((len(basis), len(basis)), dtype=np.intp)
         for place, pairs in enumerate(entries.values()):
             products[tuple(zip(*pairs, strict=True))] = place
-        variables = [sp.Symbol(str(x)) for x in handle.symbols]
-        ids = [*added[: len(entries)], added[-1]]
-        return cls(variables, basis.monoms, list(entries), products, ids)
+        if len(set(names)) < len(names):
+            names = [f"{name}_{k}" for k, name in enumerate(names)]
+        return cls(list(map(sp.Symbol, names)), basis.monoms, list(entries), products, ids)
 
     @property
     def degree(self) -> int:
@@ -141,11 +146,50 @@ class Square:
         return np.array([monomial in kept for monomial in layout.basis])
 
 
-def squares_in(layouts: Iterable[Layout], clauses: Mapping[Any, Sequence[Clause]]) -> list[Square]:
+class Expectation:
+    """A pseudoexpectation in a model. Its matrix of moments is the clause at `place`."""
+
+    def __init__(self, layout: Layout, place: int, clauses: Sequence[Clause]) -> None:
+        self.layout, self._place, matrix = layout, place, clauses[place]
+        assert isinstance(matrix, Matrix)
+        ((self.moments, self._entries),) = matrix.rows.linear.items()
+
+    def dual_polynomial(
+        self, model: ConicModel, answers: Sequence[Answer]
+    ) -> tuple[Array, Array, Array]:
+        """The coefficients of the cost, of the other rows times their duals, and of their sizes.
+
+        The duals bound the optimum only if the first less the second is nonnegative.
+        """
+        assert model.cost is not None
+        priced, sizes = np.zeros((2, len(self.layout.monomials)))
+        for place, (clause, answer) in enumerate(zip(model.clauses, answers, strict=True)):
+            is_other = place != self._place and self.moments in variables_of(clause)
+            if is_other and isinstance(clause, Linear | Matrix):
+                rows = clause.rows.dense(self.moments) @ self._to_monomials
+                priced += answer.dual @ rows
+                sizes += abs(answer.dual) @ abs(rows)
+        return model.cost.dense(self.moments)[0] @ self._to_monomials, priced, sizes
+
+    @cached_property
+    def _to_monomials(self) -> Array:
+        """Takes a linear function of the matrix's variable to the polynomial that it integrates."""
+        places = self.layout.products.ravel()
+        return np.asarray(self._entries.T @ np.equal.outer(places, np.arange(places.max() + 1)))
+
+
+def found_in(
+    layouts: Iterable[Layout], clauses: Mapping[Any, Sequence[Clause]]
+) -> tuple[list[Square], list[Expectation]]:
     """Those that still have all their constraints. Places count through each one's `clauses`."""
     places, flat = {}, list[Clause]()
     for constraint, own in clauses.items():
         places[constraint.id] = len(flat)
         flat += own
-    whole = (layout for layout in layouts if layout.degree and places.keys() >= set(layout.ids))
-    return [Square(layout, [places[key] for key in layout.ids], flat) for layout in whole]
+    squares, expectations = [], []
+    for layout in (own for own in layouts if own.degree and places.keys() >= set(own.ids)):
+        if len(layout.ids) > 1:
+            squares.append(Square(layout, [places[key] for key in layout.ids], flat))
+        else:
+            expectations.append(Expectation(layout, places[layout.ids[0]], flat))
+    return squares, expectations

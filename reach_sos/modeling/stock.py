@@ -18,6 +18,7 @@ from scipy import sparse
 from SumOfSquares import Basis, SOSConstraint, SOSProblem
 
 from ..algebra.basis import Powers
+from ..algebra.exact import Rational
 from ..support.errors import InputError
 from . import symbolic
 from .affine import Affine
@@ -34,6 +35,8 @@ class Expanded:
     terms: dict[Powers, _Coefficient]
     degree: int
     has_floats: bool
+    exact: dict[float, Rational]
+    """The number that each float among the terms stands for."""
 
 
 def expanded(expression: Any, variables: Iterable[Any]) -> Expanded | None:
@@ -53,7 +56,8 @@ def expanded(expression: Any, variables: Iterable[Any]) -> Expanded | None:
     degree = max(map(sum, terms), default=0)
     if not degree or degree % 2:
         return None
-    return Expanded(ordered, dict(terms), degree, expression.has(sp.Float))
+    exact = {float(c): c for part in parts.values() for c in part.coeffs()}
+    return Expanded(ordered, dict(terms), degree, expression.has(sp.Float), exact)
 
 
 def add_squares(problem: SOSProblem, given: Expanded, name: str, newton: bool) -> SOSConstraint:

@@ -1,5 +1,7 @@
 """Badly scaled SumOfSquares.py programs, against closed forms, whichever solver answers."""
 
+from itertools import pairwise
+
 import numpy as np
 import picos
 import pytest
@@ -9,6 +11,7 @@ from hypothesis import strategies as st
 from SumOfSquares import poly_variable
 
 import reach_sos as rs
+from reach_sos.modeling import routes
 from reach_sos.modeling.accuracy import review
 from reach_sos.modeling.bridges import lowering
 
@@ -168,3 +171,120 @@ def test_a_point_that_picos_calls_optimal_must_meet_the_rows(monkeypatch):
     problem.add_constraint(expect(sp.S.One) == 1)
     problem.minimize = expect(x**2 - x)
     assert_optimal(problem, -1 / 4, solver="cvxopt")
+
+
+z, SPARE = sp.Symbol("z"), sp.symbols("b:11")
+TENTHS = [sp.Rational(1, 10), sp.Rational(7, 10), 0.7, 1.3, np.pi, sp.sqrt(2)]
+
+
+@pytest.mark.parametrize("c", TENTHS, ids=str)
+@pytest.mark.parametrize("least", [0, 2])
+def test_a_singular_square_survives_the_rounding_of_its_coefficients(c, least):
+    square = (x - c * y + least) ** 2 + z**2 if least else (x + c * y + z / 7) ** 4
+    problem, _ = largest(square + least - t, variables=[x, y, z])
+    problem.solve()
+    assert (problem.status, problem.value) == ("optimal", pytest.approx(least, abs=1e-6))
+
+
+def test_a_matrix_of_rank_one_with_rounded_entries():
+    problem, column = rs.MomentSOSProblem(), sp.Matrix([x + 0.3, 0.7 * x - 0.1])
+    problem.add_matrix_sos_constraint((column * column.T).expand(), [x])
+    assert problem.solve().claimedStatus == "optimal"
+
+
+def test_room_for_rounding_does_not_raise_the_value():
+    problem, _ = largest(wells(3000, 1) - t, variables=[x])
+    assert_optimal(problem, 1)
+
+
+@pytest.mark.parametrize("solver", SOLVERS[:2])
+@pytest.mark.parametrize("gain", [10**7, 10**9])
+@pytest.mark.parametrize("is_stock", [True, False])
+def test_an_unknown_with_a_huge_effect_gains_nothing_from_the_tolerance(solver, gain, is_stock):
+    problem, polynomial = rs.MomentSOSProblem(), x**2 + gain * t - 1
+    if is_stock:
+        problem.add_sos_constraint(polynomial, [x])
+    else:
+        problem.add_membership(polynomial, rs.QuadraticModule([x], 2))
+    problem.add_constraint(problem[t] <= 0)
+    problem.solve(solver=solver, primals=None)
+    assert problem.status == "infeasible"
+
+
+def test_an_unknown_with_a_tiny_effect_still_counts():
+    problem, _ = largest(x**2 + 1 - t + y / 10**9, x**2 + y, variables=[x])
+    problem.solve(primals=None)
+    assert problem.status == "unbounded"
+
+
+@pytest.mark.parametrize("solver", [None, "native"])
+def test_the_review_spends_none_of_the_users_iterations(solver):
+    problem, _ = largest((x**2 + y - 11) ** 2 + (x + y**2 - 7) ** 2 - t)
+    problem.solve(max_iterations=30, solver=solver)
+    assert (problem.status, problem.value) == ("optimal", pytest.approx(0, abs=1e-6))
+
+
+@pytest.mark.parametrize(("far", "status"), [(1, "optimal"), (100, "failed")])
+def test_without_time_for_a_second_solve_the_search_decides(far, status, monkeypatch):
+    def overdue(routes, model):
+        monkeypatch.setattr("reach_sos.solver.program.Settings.is_overdue", lambda _: True)
+        return audited(routes, model)
+
+    audited = routes.Routes._audited
+    monkeypatch.setattr(routes.Routes, "_audited", overdue)
+    problem, _ = largest(wells(far, 1) - 1 - t, variables=[x])
+    problem.solve(solver="cvxopt", timelimit=600, primals=None)
+    assert problem.status == status
+
+
+def test_a_large_program_with_the_value_zero_is_solved_once(monkeypatch):
+    monkeypatch.delattr(review, "AsMembers")
+    chain = sum((b - a**2) ** 2 + (1 - a) ** 2 for a, b in pairwise(SPARE[:8]))
+    problem, _ = largest(chain - t, variables=SPARE[:8], sparse=True)
+    problem.solve()
+    assert (problem.status, problem.value) == ("optimal", pytest.approx(0, abs=1e-6))
+
+
+@pytest.mark.parametrize("solver", SOLVERS[:2])
+def test_a_constraint_too_large_for_a_membership_is_searched(solver):
+    def padded(far):
+        polynomial = wells(far, 1) + sum(b**2 for b in SPARE) - t
+        return largest(polynomial, variables=[x, *SPARE], sparse=True)[0]
+
+    assert_optimal(padded(2), 1, solver=solver)
+    with pytest.raises(picos.SolutionFailure, match="is -1 at .* x = 100"):
+        padded(100).solve(solver=solver)
+
+
+def test_so_is_a_matrix():
+    problem, matrix = rs.MomentSOSProblem(), sp.diag(wells(100, 1) + y**10 - t, 1 + x**2)
+    problem.add_matrix_sos_constraint(matrix.expand(), [x, y], sparse=True)
+    problem.maximize = problem[t]
+    problem.solve(primals=None)
+    assert problem.status == "failed" or problem.value < 1.001
+
+
+@pytest.mark.parametrize("solver", SOLVERS[:2])
+def test_a_pseudoexpectation_that_misses_a_far_minimum_is_not_optimal(solver):
+    def least(far):
+        problem = rs.MomentSOSProblem()
+        expect = problem.get_pexpect([x], 4)
+        problem.add_constraint(expect(sp.S.One) == 1)
+        problem.minimize = expect(sp.expand(wells(far, 1)))
+        return problem
+
+    assert_optimal(least(2), 1, solver=solver)
+    with pytest.warns(UserWarning, match="dual polynomial of _X1 is -1 at x = 100"):
+        (problem := least(100)).solve(solver=solver)
+    assert problem.status == "feasible"
+
+
+def test_variables_may_share_a_name():
+    u, v = sp.Dummy("u"), sp.Dummy("u")
+    problem, _ = largest(wells(z=u) + v**2 - t, variables=[u, v])
+    assert_optimal(problem, 1e-3)
+
+
+def test_a_limit_of_no_step_is_a_plain_failure():
+    with pytest.raises(picos.SolutionFailure, match="max_iterations=0"):
+        largest(x**4 + y**4 - x * y - t)[0].solve(max_iterations=0)

@@ -85,7 +85,7 @@ def _round(resampled: Resampled, run: Solve, settings: Settings, scale: float = 
     def calls_for_more(verdict: Verdict) -> bool:
         return verdict.needs_other_units and not settings.is_overdue()
 
-    plain = None if resampled.refits else scaling.as_given(model)
+    plain = None if resampled.refits or balanced.is_extreme else scaling.as_given(model)
     best = attempt(plain or balanced, settings)
     if plain and calls_for_more(best) and best.solved.status is not Termination.OPTIMAL:
         best = attempt(balanced, settings)

@@ -222,7 +222,7 @@ def _measured(problem: picos.Problem, solution: picos.Solution) -> Progress:
     solution.apply(toProblem=trial)
     residual = trial.check_current_value_feasibility(tol=0.0)[1] or 0.0
     gap = sum(
-        float(np.vdot(_array(constraint.dual), _array(constraint.slack)))
+        float(np.vdot(cvxopt.matrix(constraint.dual), cvxopt.matrix(constraint.slack)).real)
         for constraint in trial.constraints.values()
         if isinstance(constraint, AffineConstraint | LMIConstraint)
         and constraint.is_inequality()

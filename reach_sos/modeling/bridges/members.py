@@ -22,26 +22,38 @@ from ..membership import SampledShare
 from ..module import QuadraticModule
 from ..sampling import FirstSampling
 from ..shares import whole_share
-from ..squares import Layout, Square
+from ..squares import ROUNDED, Layout, Square
 from ..summands import Summand
 
 _MOST_NODES, _NODES_PER_MONOMIAL = 1000, 4
 """A membership has a node for every monomial up to its degree. If it passes both of these, it would
 cost far more than the constraint as it was written."""
 
+_LONG = 10**12
+"""A coefficient with a larger numerator may have been rounded."""
+
 _RIDGE = 1e-13
 """This share of a Gram matrix's diagonal keeps it definite, as `get_sos_decomp` needs it to be."""
+
+_Factors = dict[Variable | None, Poly]
+"""What each unknown multiplies, and under None the rest."""
 
 
 class AsMembers:
     """`model` is `original`, with a membership for each of the `squares`.
 
     It takes the place of the square's own clauses, unless something else has the Gram matrix too.
+    Rounding can make a square negative far out. `with_room` adds to the known terms that are
+    squares a share of their own size, if any known coefficient has the digits of a rounded one.
     """
 
-    def __init__(self, original: ConicModel, squares: Sequence[Square]) -> None:
+    def __init__(self, original: ConicModel, squares: Sequence[Square], with_room: bool) -> None:
         self._original = original
-        self.shares = _sampled(squares)
+        factors = {square: _factors(square) for square in squares}
+        self._room = {s: _room(own[None]) for s, own in factors.items() if with_room}
+        for square, room in self._room.items():
+            factors[square][None] += room
+        self.shares = _sampled(factors)
         own = {place for square in self.shares for place in (*square.places, square.place)}
         used = set(original.opaque).union(original.cost.linear if original.cost else ())
         used.update(*(variables_of(c) for k, c in enumerate(original.clauses) if k not in own))
@@ -81,16 +93,26 @@ class AsMembers:
             add(square.place, np.asarray(moments)[square.layout.products].ravel())
         return replace(outcome, values=values, answers=[answers[k] for k in sorted(answers)])
 
+    def price_of_room(self, restored: Outcome) -> float:
+        """By how much the room moves the value of an outcome, at the prices that its duals set."""
+        if not (self._original.has_objective and restored.answers):
+            return 0.0
+        return sum(
+            abs(float(room[monomial]) * restored.answers[place].dual[0])
+            for square, room in self._room.items()
+            for monomial, place in zip(square.layout.monomials, square.places, strict=True)
+            if room[monomial]
+        )
+
 
 def is_affordable(layout: Layout) -> bool:
     return layout.node_count <= max(_MOST_NODES, _NODES_PER_MONOMIAL * len(layout.monomials))
 
 
-def _sampled(squares: Sequence[Square]) -> dict[Square, SampledShare]:
+def _sampled(factors: Mapping[Square, _Factors]) -> dict[Square, SampledShare]:
     """Squares in the same variables start from one frame. A multiplier has no scale of its own."""
-    factors, found = {square: _factors(square) for square in squares}, {}
-    groups = defaultdict(list)
-    for square in squares:
+    groups, found = defaultdict(list), {}
+    for square in factors:
         groups[tuple(square.layout.variables)].append(square)
     for variables, group in groups.items():
         region = in_units(variables, [p for square in group for p in factors[square].values()])
@@ -103,15 +125,26 @@ def _sampled(squares: Sequence[Square]) -> dict[Square, SampledShare]:
     return found
 
 
-def _factors(square: Square) -> dict[Variable | None, Poly]:
-    """What each unknown multiplies, and under None the rest."""
+def _factors(square: Square) -> _Factors:
     layout, coefficients = square.layout, square.coefficients
     space = ring(len(layout.variables))
     columns = {None: coefficients.constant} | {v: m[:, 0] for v, m in coefficients.linear.items()}
     return {
-        v: space.from_dict({m: dyadic(c) for m, c in zip(layout.monomials, own, strict=True) if c})
+        v: space.from_dict(
+            {
+                m: layout.exact.get(c) or dyadic(c)
+                for m, c in zip(layout.monomials, own, strict=True)
+                if c
+            }
+        )
         for v, own in columns.items()
     }
+
+
+def _room(known: Poly) -> Poly:
+    share = dyadic(ROUNDED) * any(abs(c.p) > _LONG for c in known.coeffs())
+    even = {m: share * abs(c) for m, c in known.terms() if not any(k % 2 for k in m)}
+    return known.context().from_dict(even)
 
 
 def _gram(square: Square, share: SampledShare, answer: Answer) -> Array:

@@ -15,6 +15,9 @@ from ..conic import Answer, ConicModel, Linear, Moments, Outcome
 _SMALL, _LARGE, _LARGE_COST = 1e-3, 1e2, 1e4
 """Data within these sizes suit the solver as they are."""
 
+_EXTREME = 1e5
+"""So does an unknown whose own unit is within this factor of 1."""
+
 _NOISE = 1e-13
 """A row this much smaller than others of its constraint is rounding error, and is not blown up."""
 
@@ -30,6 +33,11 @@ class Units:
     rows: Sequence[Array]
     cost: float
     origin: Mapping[Variable, Array] = field(default_factory=dict)
+
+    @property
+    def is_extreme(self) -> bool:
+        """Whether, in units of 1, absolute tolerances would hide what some unknown does."""
+        return any(_beyond(unit, 1 / _EXTREME, _EXTREME) for unit in self.variables.values())
 
     def applied(self, model: ConicModel) -> ConicModel:
         def scaled(rows: Affine, unit: Array | float) -> Affine:
