@@ -13,10 +13,10 @@ from SumOfSquares import Basis
 
 from ..algebra.basis import Powers
 from ..algebra.exact import Rational
-from ..certificates.sparsity import newton_cut
+from ..certificates.sparsity import monomial_values, newton_cut
 from ..support.arrays import Array, Indices, Mask
 from .affine import Affine, Variable
-from .conic import Answer, Clause, ConicModel, Linear, Matrix, variables_of
+from .conic import Answer, Clause, ConicModel, Linear, Matrix
 
 _ROUNDING = 2e-16
 ROUNDED = 2.0**-49
@@ -154,28 +154,17 @@ class Expectation:
         assert isinstance(matrix, Matrix)
         ((self.moments, self._entries),) = matrix.rows.linear.items()
 
-    def dual_polynomial(
-        self, model: ConicModel, answers: Sequence[Answer]
-    ) -> tuple[Array, Array, Array]:
-        """The coefficients of the cost, of the other rows times their duals, and of their sizes.
+    def dual_polynomial(self, model: ConicModel, answers: Sequence[Answer]) -> Array:
+        """The coefficients of the cost, less the other rows times their duals."""
+        row = model.reduced_cost(self.moments, answers) + answers[self._place].dual @ self._entries
+        return np.bincount(self.layout.products.ravel(), self._entries @ row).astype(float)
 
-        The duals bound the optimum only if the first less the second is nonnegative.
-        """
-        assert model.cost is not None
-        priced, sizes = np.zeros((2, len(self.layout.monomials)))
-        for place, (clause, answer) in enumerate(zip(model.clauses, answers, strict=True)):
-            is_other = place != self._place and self.moments in variables_of(clause)
-            if is_other and isinstance(clause, Linear | Matrix):
-                rows = clause.rows.dense(self.moments) @ self._to_monomials
-                priced += answer.dual @ rows
-                sizes += abs(answer.dual) @ abs(rows)
-        return model.cost.dense(self.moments)[0] @ self._to_monomials, priced, sizes
-
-    @cached_property
-    def _to_monomials(self) -> Array:
-        """Takes a linear function of the matrix's variable to the polynomial that it integrates."""
-        places = self.layout.products.ravel()
-        return np.asarray(self._entries.T @ np.equal.outer(places, np.arange(places.max() + 1)))
+    def at(self, point: Array, values: Mapping[Variable, Array]) -> Array:
+        """The value of its variable for one point, with the mass that it has at these values."""
+        basis, monomials = self.layout.basis, monomial_values(point[None], self.layout.basis)[0]
+        matrix = (self._entries @ values[self.moments]).reshape(len(basis), -1)
+        mass = matrix.diagonal()[basis.index((0,) * len(point))]
+        return np.asarray(mass * np.outer(monomials, monomials).ravel() @ self._entries)
 
 
 def found_in(

@@ -274,7 +274,7 @@ def test_a_pseudoexpectation_that_misses_a_far_minimum_is_not_optimal(solver):
         return problem
 
     assert_optimal(least(2), 1, solver=solver)
-    with pytest.warns(UserWarning, match="dual polynomial of _X1 is -1 at x = 100"):
+    with pytest.warns(UserWarning, match="moments of x = 100 do better by 1"):
         (problem := least(100)).solve(solver=solver)
     assert problem.status == "feasible"
 
@@ -288,3 +288,29 @@ def test_variables_may_share_a_name():
 def test_a_limit_of_no_step_is_a_plain_failure():
     with pytest.raises(picos.SolutionFailure, match="max_iterations=0"):
         largest(x**4 + y**4 - x * y - t)[0].solve(max_iterations=0)
+
+
+def localising(expect, g):
+    return picos.block([[expect(sp.expand(a * b * g)) for a in (1, x, y)] for b in (1, x, y)]) >> 0
+
+
+CONFINED = {
+    "a bound": lambda expect: expect(x) == picos.RealVariable("u", lower=-1, upper=1),
+    "a norm": lambda expect: abs(expect(x)) <= 1,
+    "a strip": lambda expect: localising(expect, 1 - x**2),
+}
+
+
+@pytest.mark.parametrize("way", CONFINED)
+def test_a_pseudoexpectation_is_not_beaten_by_a_point_that_breaks_a_constraint(way):
+    problem = rs.MomentSOSProblem()
+    expect = problem.get_pexpect(*(([x, y], 4) if way == "a strip" else ([x], 2)))
+    problem.add_list_of_constraints([expect(sp.S.One) == 1, CONFINED[way](expect)])
+    problem.minimize = expect(x if way == "a strip" else x**2 - 4 * x + 2)
+    assert_optimal(problem, -1)
+
+
+def test_a_loose_gap_serves_at_the_value_zero():
+    problem, _ = largest((x**2 - 1) ** 2 - t, variables=[x])
+    problem.solve(rel_ipm_opt_tol=1e-3, abs_ipm_opt_tol=1e-3)
+    assert (problem.status, problem.value) == ("optimal", pytest.approx(0, abs=1e-3))

@@ -16,7 +16,7 @@ from ...support.arrays import Array
 from ..affine import Affine, Variable
 from ..bridges.members import AsMembers, is_affordable
 from ..conic import POINTS, ConicModel, Linear, Matrix, Outcome, violation
-from ..squares import Expectation, Square
+from ..squares import ROUNDED, Expectation, Square
 from .negativity import Negativity
 from .value import has_point
 
@@ -33,6 +33,9 @@ _QUICK_NODES = 300
 _SUSPECT = 0.1
 """It does if a value is negative by this share of the residual allowed, relative to all its terms.
 An optimum of zero may have a gap of that size too."""
+
+_CANDIDATES = 12
+"""The points that are tried in place of a pseudoexpectation. The lowest minima come first."""
 
 
 class Review:
@@ -87,8 +90,9 @@ class Review:
         is_optimal = answer.status is Termination.OPTIMAL
         if not self.affordable or (is_optimal and not doubtful and self._is_tight(answer, 0)):
             return True
+        least_gap = max(self._suspect, self._settings.gap, self._settings.absolute_gap)
         is_dear = max(square.layout.node_count for square in self.affordable) > _QUICK_NODES
-        if is_dear and self._is_tight(answer, self._suspect) and self._is_clear(answer, doubtful):
+        if is_dear and self._is_tight(answer, least_gap) and self._is_clear(answer, doubtful):
             return True
         if self._is_cut():
             return not doubtful or self._is_clear(answer, doubtful)
@@ -101,13 +105,13 @@ class Review:
             return outcome
         left = [square for square in self._squares if square not in self.affordable]
         left = [square for square in left if is_ray or not square.is_shown(outcome.values)]
-        if words := self._negative(outcome, left, self._suspect if is_ray else np.inf):
+        if words := self._negative(outcome, left, self._suspect * is_ray):
             self.has_refuted = True
             return replace(outcome, status=Termination.FAILED, doubt=words)
         if left and outcome.status is Termination.FEASIBLE:  # No closed gap prices its residuals.
             words = f"{left[0].gram.name} is not definite once it takes up its residuals"
             return replace(outcome, status=Termination.FAILED, doubt=words)
-        if not is_ray and (words := self._negative_dual(outcome)):
+        if not is_ray and (words := self._better_point(outcome)):
             return replace(outcome, status=Termination.FEASIBLE, doubt=words)
         return outcome
 
@@ -169,10 +173,10 @@ class Review:
         )
         return bool(gap <= max(least, self._settings.loose_gap * abs(self._cost(answer.values))))
 
-    def _negative(self, answer: Outcome, squares: Sequence[Square], share: float = np.inf) -> str:
+    def _negative(self, answer: Outcome, squares: Sequence[Square], share: float = 0) -> str:
         """Words for a value that is more negative than the errors of the unknowns explain.
 
-        One that passes this `share` of all the terms counts too. A ray has no known terms.
+        One that passes any given `share` of all the terms counts too. A ray has no known terms.
         """
         data = (np.abs(square.coefficients.constant).max() for square in self._squares)
         least = min(1, max(data, default=0)) or 1
@@ -181,24 +185,31 @@ class Review:
             if answer.status is Termination.UNBOUNDED:
                 given = Affine(0 * given.constant, given.linear)
             unknown = given.magnitude(answer.values)
-            found = Negativity(
-                square.layout, given.at(answer.values), abs(given.constant) + unknown
-            )
+            terms = abs(given.constant) + unknown
+            found = Negativity(square.layout, given.at(answer.values))
             columns = (np.abs(c[:, 0]) for c in given.linear.values() if c.any())
             floor = least * np.max([0 * unknown, *(c / c.max() for c in columns)], axis=0)
-            words = found.beyond(self._tolerance * (unknown + floor))
-            if words := words or (found.beyond(share * found.terms) if share < np.inf else ""):
-                return f"the polynomial of {square.gram.name} {words}"
+            allowed = [self._tolerance * (unknown + floor), *([share * terms] if share else [])]
+            for point in (p for errors in allowed for p in found.beyond(errors + ROUNDED * terms)):
+                return f"the polynomial of {square.gram.name} {found.words(point)}"
         return ""
 
-    def _negative_dual(self, outcome: Outcome) -> str:
-        """Words for a point at which a pseudoexpectation would do better than the duals allow."""
-        if not (self._model.cost and self._model.has_objective and outcome.answers):
+    def _better_point(self, outcome: Outcome) -> str:
+        """Words for a point whose moments meet the rows, and cost less than a pseudoexpectation.
+
+        The polynomial of the dual is negative at any such point.
+        """
+        model = self._model
+        if not (model.cost and model.has_objective and outcome.answers):
             return ""
-        for expectation in self._expectations:
-            known, priced, sizes = expectation.dual_polynomial(self._model, outcome.answers)
-            found = Negativity(expectation.layout, known - priced, abs(known) + sizes)
-            floor = min(1, found.terms.max()) * (sizes > 0)
-            if words := found.beyond(self._tolerance * (sizes + floor)):
-                return f"the dual polynomial of {expectation.moments.name} {words}"
+        value = self._cost(outcome.values)
+        margin = _ERRORS * self._settings.loose_gap * (1 + abs(value))
+        for own in (e for e in self._expectations if e.moments not in model.opaque):
+            dual = Negativity(own.layout, own.dual_polynomial(model, outcome.answers))
+            for point in dual.beyond(0)[:_CANDIDATES]:
+                with np.errstate(all="ignore"):
+                    moved = {**outcome.values, own.moments: own.at(point, outcome.values)}
+                    gain = value - self._cost(moved)
+                    if margin < gain < np.inf and self._meets_rows(moved, ()):
+                        return f"the moments of {dual.place(point)} do better by {gain:.3g}"
         return ""

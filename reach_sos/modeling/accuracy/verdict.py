@@ -67,8 +67,9 @@ class Verdict:
     @property
     def tolerance(self) -> float:
         """The error that an optimal value may have. One near zero is measured by the data."""
-        size = abs(self.value)
-        return self.settings.loose_gap * (size + min(1, 10 * size + self.scale / 10))
+        size, gap = abs(self.value), self.settings.loose_gap
+        is_loosened = gap > Settings.loose_gap  # The user's gap is relative to 1 + size.
+        return gap * (size + (1 if is_loosened else min(1, 10 * size + self.scale / 10)))
 
     @property
     def margin(self) -> float:
