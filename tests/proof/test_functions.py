@@ -94,6 +94,12 @@ def orbit(about, start, steps=1, mode=0):
     confirm(about, Counterexample((rational(start),), (mode,) * steps, ((),) * steps, 0))
 
 
+def test_an_exponential_is_worked_out_only_up_to_700():
+    """This comes first, since without that limit later tests would fill the memory."""
+    right, wrong = (by_run(once("10 + 0*exp(700*x)", (0, top)), ANY) for top in (0.999, 1.01))
+    differ(right, wrong, UNDEFINED)
+
+
 # On [0, 1], the model of exp with degree 1 stays under 2.65, though exp reaches 2.718.
 
 
