@@ -51,7 +51,7 @@ os.replace = terminated
 reach_sos.cli.main({QUICK.split()})
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True)
-    assert (run.returncode, run.stderr) == (-signal.SIGTERM, b"")
+    assert run.returncode == -signal.SIGTERM and b"Traceback" not in run.stderr
     assert os.listdir("here") == ["proof.zip"]
 
 

@@ -91,7 +91,7 @@ def test_a_small_state_set_in_many_variables_has_a_share():
 
 
 def test_a_piece_that_no_point_hits_is_not_called_empty():
-    proof = enclosure(2, Piece(upright(2), (level(2, 2, lambda z: 1e-30 - z[:, 0] ** 2),)))
+    proof = enclosure(2, Piece(upright(2), (level(2, 2, lambda z: -1e-12 - z[:, 0] ** 2),)))
     assert "up to 4 (too thin" in str(rs.Enclosure(proof.system, proof, b""))
 
 

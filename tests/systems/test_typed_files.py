@@ -14,7 +14,8 @@ from reach_sos.systems.file.document import parse_tables
 from reach_sos.systems.file.reader import parse_system
 from reach_sos.systems.file.writer import format_system
 
-pytestmark = pytest.mark.filterwarnings("error")
+# Old versions of hypothesis warn about an object that `gc.freeze` hides.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:It looks like `register_random`")
 PLAIN = """\
 variables = ["x", "y"]
 dynamics = ["c*x", "h*y"]

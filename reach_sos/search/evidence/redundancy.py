@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 from flint import fmpq_mat
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from ...proof.forms import Integers
 from ...proof.intervals import Exact, exact
@@ -81,10 +81,7 @@ def _nearest_in_cone(rows: Array, row: Array) -> tuple[Indices, Array, float]:
     while len(fresh) and miss >= _MARGIN / 100:
         tried = np.r_[chosen, fresh]
         matrix = np.vstack([rows[tried], trivial]).T
-        try:
-            found, distance = nnls(matrix, target)
-        except (RuntimeError, ValueError):
-            break
+        found, distance = _least_squares(matrix, target)
         if not distance < miss:
             break
         chosen, weights = tried[found[:-1] > 0], found[:-1][found[:-1] > 0]
@@ -95,6 +92,20 @@ def _nearest_in_cone(rows: Array, row: Array) -> tuple[Indices, Array, float]:
         if miss < _FAINT:
             fresh = np.delete(np.arange(len(rows)), chosen if len(tried) < len(rows) else tried)
     return chosen, weights, miss
+
+
+def _least_squares(matrix: Array, target: Array) -> tuple[Array, float]:
+    """Nonnegative weights, and the distance that they leave.
+
+    `nnls` is quick, but in some releases of scipy it fails or stops short on nearly parallel rows.
+    """
+    with suppress(RuntimeError, ValueError):
+        weights = nnls(matrix, target)[0]
+        distance = float(np.linalg.norm(target - matrix @ weights))
+        if not _MARGIN / 100 <= distance < _FAINT:
+            return weights, distance
+    weights = lsq_linear(matrix, target, (0, np.inf), "bvls", tol=_MARGIN**2).x
+    return weights, float(np.linalg.norm(target - matrix @ weights))
 
 
 def _plain_facets(rows: Array) -> Mask:
