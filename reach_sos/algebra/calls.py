@@ -1,7 +1,6 @@
 """Formulas with calls, from sympy expressions and back to them."""
 
 from collections.abc import Callable, Sequence
-from fractions import Fraction
 from functools import reduce
 from typing import Any, Generic, TypeVar
 
@@ -9,7 +8,7 @@ import sympy as sp
 
 from ..support.errors import InputError
 from . import functions
-from .exact import Rational, rational, read_sympy, sympy_number
+from .exact import Rational, as_fraction, rational, read_sympy, sympy_number
 from .expressions import fold, polynomial_operands, polynomial_value
 from .formula import Arithmetic, Formula
 from .functions import Function
@@ -90,9 +89,7 @@ class SympyReader(Generic[T]):
             return values[0]
         if node.is_Pow:
             exponent = rational(node.exp, f"{self._what}: an exponent")
-            return arithmetic.call(
-                functions.power(Fraction(int(exponent.p), int(exponent.q))), values
-            )
+            return arithmetic.call(functions.power(as_fraction(exponent)), values)
         if (function := _FUNCTIONS[type(node)]) in (functions.MIN, functions.MAX):
             return reduce(lambda a, b: arithmetic.call(function, [a, b]), values)
         value, *base = (arithmetic.call(function, [operand]) for operand in values)

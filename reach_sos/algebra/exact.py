@@ -260,6 +260,10 @@ def as_list(given: Any) -> list[Any]:
     return list(_float_array(given)) if several else [given]
 
 
+def as_fraction(value: Rational) -> Fraction:
+    return Fraction(int(value.p), int(value.q))
+
+
 def sympy_number(value: Rational) -> sp.Rational:
     return sp.Rational(int(value.p), int(value.q))
 

@@ -16,7 +16,7 @@ from flint import fmpq
 
 from ..support.arrays import Array, Mask
 from .derivatives import SIGN, Differentiation
-from .exact import Rational, exponent_of
+from .exact import Rational, dyadic, exponent_of
 from .floats import ROUNDING
 from .formula import CallNode, Formula
 from .functions import ABS, ATAN, COS, EXP, LOG, MAX, MIN, PI, SIN, TAN, TANH, Function, power
@@ -154,7 +154,7 @@ class _Values:
 
     def call(self, function: Function, operands: Sequence[Rounded]) -> Rounded:
         if function == PI:
-            return self.constant(fmpq(*math.pi.as_integer_ratio()))
+            return self.constant(dyadic(math.pi))
         if needs_sign(function):
             ((argument, error),) = operands
             self.undefined |= argument < -error

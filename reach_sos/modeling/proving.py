@@ -10,7 +10,7 @@ import numpy as np
 import picos
 import sympy as sp
 
-from ..algebra.exact import Poly
+from ..algebra.exact import Poly, as_fraction
 from ..algebra.sets import geometry_of
 from ..certificates.cliques import Axes
 from ..proof.floors import checked_floor, quadratic_form, with_directions
@@ -68,7 +68,7 @@ def proved_floor(
         ) from None
     except InvalidProof as error:
         raise InputError(f"no lower bound was proved: {error}") from None
-    return Fraction(int(floor.p), int(floor.q))
+    return as_fraction(floor)
 
 
 def _roundings(rows: list[list[Polynomial]], variables: Iterable[Variable]) -> Iterator[str]:

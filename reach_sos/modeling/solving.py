@@ -174,11 +174,11 @@ class _Monitor:
     def __init__(self, options: Any, watch: Watch | None) -> None:
         self._options, self._watch = options, watch
         self._started, self._steps = False, 0
-        self.limit: int | None = options.max_iterations
 
     @property
     def is_spent(self) -> bool:
-        return self.limit is not None and self._steps >= self.limit
+        limit = self._options.max_iterations
+        return limit is not None and self._steps >= limit
 
     def __call__(self, progress: Progress) -> bool:
         if not self._started:

@@ -144,6 +144,11 @@ def listed(variables: Sequence[sp.Symbol]) -> str:
     return ", ".join(map(str, shown))
 
 
+def located(variables: Sequence[sp.Symbol], point: Iterable[float]) -> str:
+    """A point, for a message."""
+    return ", ".join(f"{x} = {c:.6g}" for x, c in zip(variables, point, strict=True))
+
+
 def polys_of(expressions: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> list[Poly]:
     return [from_sympy(expression, variables, warn=False) for expression in expressions]
 

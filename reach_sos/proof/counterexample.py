@@ -108,7 +108,9 @@ def _ranges(
     try:
         return formula.evaluate(IntervalArithmetic(box, bits))
     except MayBeUndefined:
-        return evaluated(formula, IntervalArithmetic(box, bits), factored=may_factor)
+        if not may_factor:
+            raise
+        return evaluated(formula, IntervalArithmetic(box, bits), factored=True)
 
 
 def _meant(region: SemialgebraicSet) -> Sequence[Condition]:

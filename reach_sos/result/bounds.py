@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..algebra.exact import Rational, floats_around
+from ..algebra.exact import as_fraction, floats_around
 from ..algebra.geometry import Interval
 from ..proof.intervals import hull
 from ..proof.model import Proof
@@ -20,7 +20,9 @@ from ..support.arrays import Array
 def rounded_outwards(box: Sequence[Interval]) -> Array:
     """The (lo, hi) of each side."""
     pairs = zip(floats_around(box).tolist(), box, strict=True)
-    ends = [(-_above(-a, _fraction(-lo)), _above(b, _fraction(hi))) for (a, b), (lo, hi) in pairs]
+    ends = [
+        (-_above(-a, as_fraction(-lo)), _above(b, as_fraction(hi))) for (a, b), (lo, hi) in pairs
+    ]
     return np.array(ends) + 0.0
 
 
@@ -42,7 +44,3 @@ def _above(near: float, bound: Fraction | float) -> float:
     """`near`, which is at least `bound`, or the next float if it prints as less than `bound`."""
     is_short = math.isfinite(near) and Fraction(repr(near)) < bound
     return math.nextafter(near, math.inf) if is_short else near
-
-
-def _fraction(value: Rational) -> Fraction:
-    return Fraction(int(value.p), int(value.q))

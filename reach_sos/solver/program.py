@@ -167,6 +167,11 @@ class Settings:
     """The largest share of the gap that a step aims to keep. Among thousands of small cones, one
     always blocks the predictor, and less centring than that suggests then takes fewer steps."""
 
+    @property
+    def is_gap_loosened(self) -> bool:
+        """Whether the user asked for a wider gap than usual. Theirs is relative to 1 + |value|."""
+        return self.loose_gap > Settings.loose_gap
+
     def gap_at(self, objective: float) -> float:
         """The relative gap to aim at, at this value of the objective."""
         return max(self.gap, self.absolute_gap / (1 + abs(objective)))

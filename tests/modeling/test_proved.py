@@ -163,3 +163,14 @@ def test_the_bound_does_not_rest_on_the_certificates_package(monkeypatch):
     right = precise.combination
     monkeypatch.setattr(precise, "combination", lambda *given: right(*given) + 1)
     assert -1e-8 < value + membership.proved_lower_bound() + Fraction(1, 4) <= 0
+
+
+def test_a_term_whose_unknown_cancels_counts_as_zero():
+    problem, s = rs.MomentSOSProblem(), sp.Symbol("s")
+    free = problem.add_polynomial("p", rs.Ball([x]), 2)
+    problem.add_constraint(free == x**2 + 1)
+    handle = problem.add_membership(
+        free + (s * (x + 1) - s * x - s), rs.QuadraticModule(rs.Ball([x]), 2)
+    )
+    problem.solve()
+    assert float(handle.proved_lower_bound()) == pytest.approx(1, abs=1e-4)

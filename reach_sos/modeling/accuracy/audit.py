@@ -16,6 +16,7 @@ from ...support.arrays import Array, Mask
 from ..conic import RAYS, Member, Moments, Outcome
 from ..sampling import FirstSampling, Refit
 from ..sources import Statement
+from ..symbolic import located
 from .joint import Joint
 from .resampling import Resampled
 from .troughs import DEEP, SHALLOW, Troughs, find_troughs, is_inside
@@ -308,15 +309,11 @@ class Audit:
     def describe(self, point: Array) -> str:
         region = self._first.region
         value = precise.values([self._poly], point[None])[0, 0]
-        place = zip(
-            region.variables, geometry_of(region).frame.to_world(point[None])[0], strict=True
-        )
+        place = located(region.variables, geometry_of(region).frame.to_world(point[None])[0])
         whose = (
             "a membership's polynomial" if self.is_member else "the dual polynomial of a measure"
         )
-        return (
-            f"{whose} is {value:.3g} at {', '.join(f'{x} = {c:.6g}' for x, c in place)}, in its set"
-        )
+        return f"{whose} is {value:.3g} at {place}, in its set"
 
     def refit(self, resolution: float, extra: Array | None) -> Refit | None:
         """Nodes for the troughs and an `extra` point, which resolve a cost of `resolution`."""

@@ -7,6 +7,7 @@ from ...certificates import precise
 from ...certificates.sparsity import monomial_values
 from ...support.arrays import Array
 from ..squares import Layout
+from ..symbolic import located
 from .troughs import SHALLOW, find_troughs
 
 
@@ -30,9 +31,6 @@ class Negativity:
             sizes = np.abs(monomial_values(self._points, self._layout.monomials))
             return self._points[-self._values > (sizes * errors).sum(axis=1)]
 
-    def place(self, point: Array) -> str:
-        pairs = zip(self._layout.variables, point, strict=True)
-        return ", ".join(f"{x} = {c:.6g}" for x, c in pairs)
-
     def words(self, point: Array) -> str:
-        return f"is {precise.values([self._poly], point[None])[0, 0]:.3g} at {self.place(point)}"
+        value = precise.values([self._poly], point[None])[0, 0]
+        return f"is {value:.3g} at {located(self._layout.variables, point)}"

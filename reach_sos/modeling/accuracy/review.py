@@ -17,6 +17,7 @@ from ..affine import Affine, Variable
 from ..bridges.members import AsMembers, is_affordable
 from ..conic import POINTS, ConicModel, Linear, Matrix, Outcome, violation
 from ..squares import ROUNDED, Expectation, Square
+from ..symbolic import located
 from .negativity import Negativity
 from .value import has_point
 
@@ -132,8 +133,8 @@ class Review:
         if not is_optimal and (doubtful or reference.status is Termination.OPTIMAL):
             return False
         value, margin = self._cost(answer.values), reference.margin
-        if (gap := self._settings.loose_gap) > Settings.loose_gap:  # The user asked for no better.
-            margin = max(margin, 2 * gap * (1 + abs(value)))
+        if self._settings.is_gap_loosened:
+            margin = max(margin, 2 * self._settings.loose_gap * (1 + abs(value)))
         excess = value - self._cost(reference.values)
         if not doubtful:
             return excess <= margin
@@ -211,5 +212,6 @@ class Review:
                     moved = {**outcome.values, own.moments: own.at(point, outcome.values)}
                     gain = value - self._cost(moved)
                     if margin < gain < np.inf and self._meets_rows(moved, ()):
-                        return f"the moments of {dual.place(point)} do better by {gain:.3g}"
+                        place = located(own.layout.variables, point)
+                        return f"the moments of {place} do better by {gain:.3g}"
         return ""

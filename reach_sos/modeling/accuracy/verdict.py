@@ -67,9 +67,9 @@ class Verdict:
     @property
     def tolerance(self) -> float:
         """The error that an optimal value may have. One near zero is measured by the data."""
-        size, gap = abs(self.value), self.settings.loose_gap
-        is_loosened = gap > Settings.loose_gap  # The user's gap is relative to 1 + size.
-        return gap * (size + (1 if is_loosened else min(1, 10 * size + self.scale / 10)))
+        size = abs(self.value)
+        floor = 1 if self.settings.is_gap_loosened else min(1, 10 * size + self.scale / 10)
+        return self.settings.loose_gap * (size + floor)
 
     @property
     def margin(self) -> float:

@@ -9,14 +9,13 @@ atom      = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
 
 import warnings
 from collections.abc import Callable
-from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple, Protocol, TypeVar
 
 from flint import fmpq
 
 from ...algebra.conditions import Relation
-from ...algebra.exact import Rational
+from ...algebra.exact import Rational, as_fraction
 from ...algebra.functions import MAX, MIN, PI, Function
 from ...support.decimals import integer_of
 from ...support.errors import InputError
@@ -132,7 +131,7 @@ class Parser:
         return number
 
     def raised(self, base: int, exponent: Rational) -> int:
-        return self.placed(self.graph.power(base, Fraction(int(exponent.p), int(exponent.q))))
+        return self.placed(self.graph.power(base, as_fraction(exponent)))
 
     def sign(self) -> int:
         sign = 1
